@@ -1,0 +1,20 @@
+# SPDX-License-Identifier: GPL-2.0-only
+
+# Outside a kernel tree there is no Kconfig: options come from the command line.
+ifneq ($(KBUILD_EXTMOD),)
+CONFIG_CBS := m
+subdir-ccflags-$(CONFIG_CBS_KUNIT_TEST:m=y) += -DCONFIG_CBS_KUNIT_TEST_MODULE=1
+endif
+
+subdir-ccflags-y += -I$(src)/include
+
+obj-$(CONFIG_CBS) += cbs.o
+cbs-y := cbs_place.o cbs_stack.o cbs_freelist.o
+cbs-y += cbs_block.o cbs_index.o cbs_tree.o
+cbs-y += cbs_core.o cbs_api.o cbs_describe.o
+cbs-y += cbs_pool.o cbs_reserve.o cbs_alloc.o cbs_scatter.o cbs_free.o cbs_report.o
+cbs-y += cbs_debugfs.o cbs_main.o
+
+obj-$(CONFIG_CBS_KUNIT_TEST) += cbs_kunit.o tests/
+obj-$(CONFIG_CBS_SAMPLES) += samples/
+obj-$(CONFIG_CBS_REPLAY) += bench/

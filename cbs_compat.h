@@ -1,0 +1,22 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * Every difference between kernel versions, from 6.1 on. Code is written for
+ * the newest, and includes this header last.
+ */
+#ifndef _CBS_COMPAT_H
+#define _CBS_COMPAT_H
+
+#include <linux/version.h>
+
+#define CBS_KERNEL	(LINUX_VERSION_MAJOR * 100 + LINUX_VERSION_PATCHLEVEL)
+
+#if CBS_KERNEL < 603
+#define iommu_map(domain, iova, paddr, size, prot, gfp) \
+	((void)(gfp), iommu_map(domain, iova, paddr, size, prot))
+#endif
+
+#if CBS_KERNEL < 611
+#define iommu_paging_domain_alloc(dev) (iommu_domain_alloc((dev)->bus) ?: ERR_PTR(-ENOMEM))
+#endif
+
+#endif /* _CBS_COMPAT_H */

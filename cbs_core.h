@@ -1,0 +1,64 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * The CBS without its checks of arguments and of re-entry, which both the
+ * exported CBS and the pool make in their own way. These calls leave the blocks
+ * that they release spare, and move no listed range unless asked to.
+ */
+#ifndef _CBS_CORE_H
+#define _CBS_CORE_H
+
+#include "cbs_freelist.h"
+#include "cbs_tree.h"
+
+/* How many listed ranges an insert or a delete tries to move to the tree. */
+#define CBS_DRAIN_STEP	4
+
+/**
+ * struct cbs_spot - A place in the set, good until the set is next used.
+ * @range: An isolated range.
+ * @block: Its block, or NULL if it is listed.
+ * @addr: After a search, the address that it chose.
+ */
+struct cbs_spot {
+	struct cbs_range range;
+	struct cbs_block *block;
+	u64 addr;
+};
+
+static inline bool cbs_core_backed(const struct cbs *cbs)
+{
+	return cbs->list.grain;
+}
+
+static inline u64 cbs_core_size(const struct cbs *cbs)
+{
+	return cbs->tree.size + cbs_list_size(&cbs->list);
+}
+
+/* Whether the CBS may hold [base, limit). */
+static inline bool cbs_core_covers(const struct cbs *cbs, u64 base, u64 limit)
+{
+	return !cbs_core_backed(cbs) || cbs_list_covers(&cbs->list, base, limit);
+}
+
+int cbs_core_insert(struct cbs *cbs, u64 base, u64 limit);
+int cbs_core_take(struct cbs *cbs, const struct cbs_spot *spot, u64 base, u64 limit);
+int cbs_core_delete(struct cbs *cbs, u64 base, u64 limit);
+void cbs_core_drain(struct cbs *cbs, unsigned long budget);
+void cbs_core_set_min_size(struct cbs *cbs, u64 min_size);
+
+bool cbs_core_next(struct cbs *cbs, u64 addr, struct cbs_spot *spot);
+bool cbs_core_holds(struct cbs *cbs, u64 base, u64 limit, struct cbs_spot *spot);
+bool cbs_core_search(struct cbs *cbs, const struct cbs_query *q, struct cbs_spot *spot);
+u64 cbs_core_largest(struct cbs *cbs);
+void cbs_core_stats(struct cbs *cbs, struct cbs_stats *stats);
+bool cbs_core_valid(struct cbs *cbs);
+
+/* cbs_api.c */
+int cbs_enter(const struct cbs *cbs);
+
+/* cbs_describe.c */
+void cbs_spot_describe(const struct cbs_spot *spot, struct seq_file *m);
+void cbs_node_describe(const struct cbs_block *block, struct seq_file *m);
+
+#endif /* _CBS_CORE_H */

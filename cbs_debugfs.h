@@ -1,0 +1,13 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The register of all pools, which gives each its label and shows it in debugfs. */
+#ifndef _CBS_DEBUGFS_H
+#define _CBS_DEBUGFS_H
+
+#include "cbs_pool.h"
+
+void cbs_debugfs_init(void);
+void cbs_debugfs_exit(void);
+int cbs_debugfs_register(struct cbs_pool *pool, const char *name);
+void cbs_debugfs_unregister(struct cbs_pool *pool);
+
+#endif /* _CBS_DEBUGFS_H */

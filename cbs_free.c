@@ -1,0 +1,163 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* What can happen to an allocation: it is freed, whole or in part, or resized. */
+
+#include <linux/export.h>
+#include <linux/sched/mm.h>
+
+#include "cbs_pool.h"
+
+/* Free @range, leaving @remnants pieces of the allocation that it was part of. */
+int cbs_pool_give(struct cbs_pool *pool, struct cbs_range range, int remnants)
+{
+	int err = cbs_core_insert(&pool->free, range.base, range.limit);
+
+	if (unlikely(err))
+		return err;
+	/* A caller who frees in other units than it allocates upsets the count. */
+	if (cbs_pool_used(pool))
+		pool->live = max(pool->live + remnants, 2UL) - 1;
+	else
+		pool->live = 0;
+	cbs_pool_wake(pool);
+	return 0;
+}
+
+/**
+ * cbs_pool_free() - Free an allocation. This needs no memory, and cannot fail.
+ * @pool: The pool.
+ * @addr: The allocation's address.
+ * @size: Its size, which is rounded up to the grain.
+ *
+ * The pool keeps no record of allocations, so it takes any range that is all
+ * allocated. If that is only part of an allocation and the pool has no backing,
+ * then this free, or a later one, may give -ENOMEM: use cbs_pool_free_part().
+ *
+ * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed.
+ * Return: 0. Misuse changes nothing, and gives -EEXIST if any of the range is
+ * free already, -ERANGE if it is not all in the pool, -EINVAL, -EOVERFLOW or
+ * -EDEADLK.
+ */
+int cbs_pool_free(struct cbs_pool *pool, u64 addr, u64 size)
+{
+	struct cbs_call call = { .pool = pool };
+	struct cbs_range range;
+	int err = cbs_pool_enter(pool) ?: cbs_pool_range(pool, addr, size, &range);
+
+	if (likely(!err)) {
+		cbs_pool_lock(&call);
+		err = cbs_pool_span(pool, range) ? cbs_pool_give(pool, range, 0) : -ERANGE;
+		cbs_pool_unlock(&call, err);
+	}
+	return cbs_pool_result(pool, err, addr, size);
+}
+EXPORT_SYMBOL_GPL(cbs_pool_free);
+
+static int check_allocated(struct cbs_pool *pool, struct cbs_range whole)
+{
+	struct cbs_spot spot;
+
+	if (!cbs_pool_span(pool, whole))
+		return -ERANGE;
+	if (cbs_core_next(&pool->free, whole.base, &spot) && spot.range.base < whole.limit)
+		return -EEXIST;
+	return 0;
+}
+
+static bool is_free(struct cbs_pool *pool, u64 addr)
+{
+	struct cbs_spot spot;
+
+	return cbs_core_next(&pool->free, addr, &spot) && spot.range.base <= addr;
+}
+
+static int free_part(struct cbs_call *call, struct cbs_range whole, struct cbs_range part)
+{
+	int remnants = cbs_range_remnants(&whole, part.base, part.limit);
+	struct cbs_pool *pool = call->pool;
+	int merges = is_free(pool, part.base - 1) + is_free(pool, part.limit);
+
+	/* L gains the remnants less one, and F gains one less the merges. */
+	return cbs_pool_reserve(call, remnants - merges) ?: cbs_pool_give(pool, part, remnants);
+}
+
+/**
+ * cbs_pool_free_part() - Free part of an allocation, as munmap() does.
+ * @pool: The pool.
+ * @addr: The allocation's address.
+ * @size: Its size, which is rounded up to the grain.
+ * @part_addr: The part's address, a multiple of the grain.
+ * @part_size: Its size, which is rounded up to the grain.
+ * @gfp: As for cbs_pool_alloc().
+ *
+ * What is left on either side is an allocation of its own from now on.
+ *
+ * Context: Wherever kmalloc(@gfp) is allowed.
+ * Return: 0, -ENOMEM (never with a backing), -EINVAL if the part is not within
+ * the allocation, or another error as for cbs_pool_free().
+ */
+int cbs_pool_free_part(struct cbs_pool *pool, u64 addr, u64 size, u64 part_addr, u64 part_size,
+		       gfp_t gfp)
+{
+	struct cbs_call call = { .pool = pool, .gfp = gfp };
+	struct cbs_range whole, part;
+	int err = cbs_pool_enter(pool) ?: cbs_pool_range(pool, addr, size, &whole) ?:
+		  cbs_pool_range(pool, part_addr, part_size, &part);
+
+	if (!err && !cbs_range_holds(&whole, part.base, part.limit))
+		err = -EINVAL;
+	if (!err) {
+		might_alloc(gfp);
+		cbs_pool_lock(&call);
+		do
+			err = check_allocated(pool, whole) ?: free_part(&call, whole, part);
+		while (cbs_pool_retry(&call, &err));
+		cbs_pool_unlock(&call, err);
+	}
+	return cbs_pool_result(pool, err, addr, size);
+}
+EXPORT_SYMBOL_GPL(cbs_pool_free_part);
+
+static int resize(struct cbs_call *call, struct cbs_range old, struct cbs_range new)
+{
+	struct cbs_pool *pool = call->pool;
+
+	if (new.limit < old.limit)
+		return free_part(call, old, (struct cbs_range){ new.limit, old.limit });
+	if (new.limit == old.limit)
+		return 0;
+	if (!cbs_pool_span(pool, new))
+		return -ERANGE;
+	/* This takes the low end of a free range, so it needs no block. */
+	return cbs_core_delete(&pool->free, old.limit, new.limit);
+}
+
+/**
+ * cbs_pool_resize() - Grow or shrink an allocation at its high end, in place.
+ * @pool: The pool.
+ * @addr: The allocation's address.
+ * @size: Its size, which is rounded up to the grain.
+ * @new_size: The size that it is to have, likewise. Not 0.
+ * @gfp: As for cbs_pool_alloc(). Only shrinking uses it.
+ *
+ * Context: Wherever kmalloc(@gfp) is allowed.
+ * Return: 0, -EBUSY if the addresses to grow into are not all free, -ERANGE if
+ * they are not all in the pool, or another error as for cbs_pool_free_part().
+ */
+int cbs_pool_resize(struct cbs_pool *pool, u64 addr, u64 size, u64 new_size, gfp_t gfp)
+{
+	struct cbs_call call = { .pool = pool, .gfp = gfp };
+	struct cbs_range old, new;
+	int err = cbs_pool_enter(pool) ?: cbs_pool_range(pool, addr, size, &old) ?:
+		  cbs_pool_range(pool, addr, new_size, &new);
+
+	if (!err) {
+		might_alloc(gfp);
+		cbs_pool_lock(&call);
+		do
+			err = check_allocated(pool, old) ?: resize(&call, old, new);
+		while (cbs_pool_retry(&call, &err));
+		cbs_pool_unlock(&call, err);
+	}
+	return cbs_pool_result(pool, err, addr, size);
+}
+EXPORT_SYMBOL_GPL(cbs_pool_resize);

@@ -1,0 +1,129 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* The lifetimes of the module and of its pools: where the layers are put together. */
+
+#include <linux/device.h>
+#include <linux/module.h>
+#include <linux/slab.h>
+
+#include "cbs_debugfs.h"
+#include "cbs_hooks.h"
+
+#if IS_ENABLED(CONFIG_CBS_KUNIT_TEST)
+struct cbs_hooks cbs_hooks;
+EXPORT_SYMBOL_GPL(cbs_hooks);
+#endif
+
+static int init_pool(struct cbs_pool *pool, const struct cbs_pool_config *config)
+{
+	struct cbs_config free = {
+		.grain = config->grain,
+		.backing = config->backing,
+		.callbacks = config->callbacks,
+	};
+	struct cbs_config spans = {};
+	int err = cbs_init(&pool->free, &free) ?: cbs_init(&pool->spans, &spans);
+
+	if (err)
+		return err;
+	pool->free.tree.indexed = config->flags & CBS_POOL_BEST_FIT;
+	spin_lock_init(&pool->lock);
+	init_waitqueue_head(&pool->wait);
+	INIT_DELAYED_WORK(&pool->work, cbs_pool_work);
+	ratelimit_state_init(&pool->ratelimit, DEFAULT_RATELIMIT_INTERVAL, DEFAULT_RATELIMIT_BURST);
+	return cbs_debugfs_register(pool, config->name);
+}
+
+/**
+ * cbs_pool_create() - Make an empty pool. cbs_pool_add() gives it space.
+ * @config: Its configuration, which is copied. A backing must stay mapped until
+ *	the pool is destroyed.
+ *
+ * Context: Process context. Allocates with %GFP_KERNEL.
+ * Return: The pool, or an ERR_PTR(): -EINVAL for a bad grain, flag or backing,
+ * -EOVERFLOW if the backing wraps, or -ENOMEM.
+ */
+struct cbs_pool *cbs_pool_create(const struct cbs_pool_config *config)
+{
+	struct cbs_pool *pool;
+	int err;
+
+	if (!config || (config->flags & ~CBS_POOL_BEST_FIT))
+		return ERR_PTR(-EINVAL);
+	pool = kzalloc(sizeof(*pool), GFP_KERNEL);
+	if (!pool)
+		return ERR_PTR(-ENOMEM);
+	err = init_pool(pool, config);
+	if (err) {
+		kfree(pool);
+		return ERR_PTR(err);
+	}
+	return pool;
+}
+EXPORT_SYMBOL_GPL(cbs_pool_create);
+
+/**
+ * cbs_pool_destroy() - Destroy a pool, and log what is still allocated from it.
+ * @pool: The pool, on which no other call may be in progress. NULL and an
+ *	ERR_PTR() are ignored.
+ *
+ * Context: Process context.
+ */
+void cbs_pool_destroy(struct cbs_pool *pool)
+{
+	if (IS_ERR_OR_NULL(pool) || cbs_pool_result(pool, cbs_pool_enter(pool), 0, 0))
+		return;
+	cbs_debugfs_unregister(pool);
+	cancel_delayed_work_sync(&pool->work);
+	cbs_pool_report_leaks(pool);
+	cbs_finish(&pool->free);
+	cbs_finish(&pool->spans);
+	kfree(pool->label);
+	kfree(pool);
+}
+EXPORT_SYMBOL_GPL(cbs_pool_destroy);
+
+static void devm_destroy(void *pool)
+{
+	cbs_pool_destroy(pool);
+}
+
+/**
+ * devm_cbs_pool_create() - Make a pool that is destroyed when a driver detaches.
+ * @dev: The device. Map the backing first, so that it is unmapped last.
+ * @config: As for cbs_pool_create().
+ *
+ * Context: Process context. Allocates with %GFP_KERNEL.
+ * Return: As for cbs_pool_create().
+ */
+struct cbs_pool *devm_cbs_pool_create(struct device *dev, const struct cbs_pool_config *config)
+{
+	struct cbs_pool *pool = dev ? cbs_pool_create(config) : ERR_PTR(-EINVAL);
+	int err;
+
+	if (IS_ERR(pool))
+		return pool;
+	err = devm_add_action_or_reset(dev, devm_destroy, pool);
+	return err ? ERR_PTR(err) : pool;
+}
+EXPORT_SYMBOL_GPL(devm_cbs_pool_create);
+
+static int __init cbs_main_init(void)
+{
+	int err = cbs_blocks_init();
+
+	if (!err)
+		cbs_debugfs_init();
+	return err;
+}
+
+static void __exit cbs_main_exit(void)
+{
+	cbs_debugfs_exit();
+	cbs_blocks_exit();
+}
+
+module_init(cbs_main_init);
+module_exit(cbs_main_exit);
+
+MODULE_DESCRIPTION("Allocator of device address space whose free never fails");
+MODULE_LICENSE("GPL");

@@ -1,0 +1,227 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * The inside of a pool, and the frame of every call that changes one:
+ *
+ *	cbs_pool_lock(&call);
+ *	do
+ *		err = attempt();
+ *	while (cbs_pool_retry(&call, &err));
+ *	cbs_pool_unlock(&call, err);
+ *
+ * An attempt that fails has changed nothing. cbs_pool_retry() drops the lock to
+ * mend what can be mended, so each attempt starts afresh.
+ */
+#ifndef _CBS_POOL_H
+#define _CBS_POOL_H
+
+#include <linux/cbs_pool.h>
+#include <linux/instruction_pointer.h>
+#include <linux/ratelimit.h>
+#include <linux/sched.h>
+#include <linux/spinlock.h>
+#include <linux/wait.h>
+#include <linux/workqueue.h>
+
+#include "cbs_core.h"
+
+/* The most blocks that a pool keeps beyond what it needs. */
+#define CBS_SPARE_MAX	32
+
+/**
+ * struct cbs_pool - An allocator of address space.
+ * @lock: Guards the fields down to @generation.
+ * @holder: Who holds @lock. Read without it, to refuse re-entry.
+ * @live: The number of allocations, if the caller frees each one whole.
+ * @waiters: The number of callers in cbs_pool_alloc_wait().
+ * @free: The addresses that can be allocated.
+ * @spans: The addresses that belong to the pool. It has no backing.
+ * @generation: Changes when a waiter should try again.
+ * @wait: Where the waiters sleep.
+ * @work: Empties the list, and frees surplus blocks.
+ * @ratelimit: Limits the reports of misuse.
+ * @label: The pool's name, made safe and unique.
+ * @link: Links it among all pools.
+ * @dir: Its debugfs directory, or NULL.
+ */
+struct cbs_pool {
+	spinlock_t lock;	/* taken with interrupts off */
+	struct task_struct *holder;
+	unsigned long live;
+	unsigned int waiters;
+	struct cbs free;
+	struct cbs spans;
+	unsigned long generation;
+
+	wait_queue_head_t wait;
+	struct delayed_work work;
+	struct ratelimit_state ratelimit;
+	const char *label;
+	struct list_head link;
+	struct dentry *dir;
+};
+
+/**
+ * struct cbs_call - One call on a pool.
+ * @pool: The pool.
+ * @gfp: How the call may allocate blocks.
+ * @irq: The interrupt state to restore.
+ * @wanting: After -EAGAIN, the tree that lacks blocks.
+ * @wanted: How many it lacks.
+ */
+struct cbs_call {
+	struct cbs_pool *pool;
+	gfp_t gfp;
+	unsigned long irq;
+	struct cbs_tree *wanting;
+	unsigned long wanted;
+};
+
+static inline u64 cbs_pool_used(const struct cbs_pool *pool)
+{
+	return pool->spans.tree.size - cbs_core_size(&pool->free) - pool->free.list.lost;
+}
+
+/*
+ * The blocks that the pool must hold once F + L + S has grown by @growth.
+ *
+ * With F free ranges and L allocations in S spans, frees can make no more than
+ * (F + L + S) / 2 free ranges: within a span, an allocation parts each from the
+ * next. A free adds at most one to F and takes one from L, so it never raises
+ * this bound. A backed pool has its list instead.
+ */
+static inline unsigned long cbs_pool_need(const struct cbs_pool *pool, unsigned long growth)
+{
+	unsigned long ranges = pool->free.tree.count;
+
+	if (cbs_core_backed(&pool->free))
+		return ranges;
+	/* Parts freed as if whole leave L too low, but it is never below F - S. */
+	return (max(2 * ranges, ranges + pool->live + pool->spans.tree.count) + growth) / 2;
+}
+
+static inline long cbs_pool_surplus(const struct cbs_pool *pool)
+{
+	return cbs_tree_blocks(&pool->free.tree) - cbs_pool_need(pool, 0);
+}
+
+/*
+ * Whether the pool can take a call now. No interrupt handler that may use a pool
+ * runs on top of the lock's holder, so only a callback finds itself there.
+ */
+static inline int cbs_pool_enter(const struct cbs_pool *pool)
+{
+	if (IS_ERR_OR_NULL(pool))
+		return -EINVAL;
+	return unlikely(READ_ONCE(pool->holder) == current) ? -EDEADLK : 0;
+}
+
+/* Round @size up to the grain. */
+static inline int cbs_pool_round(const struct cbs_pool *pool, u64 *size)
+{
+	if (unlikely(!*size))
+		return -EINVAL;
+	*size = round_up(*size, pool->free.grain);
+	return likely(*size) ? 0 : -EOVERFLOW;
+}
+
+/* Make a range of an address and a size that is to be rounded. */
+static inline int cbs_pool_range(const struct cbs_pool *pool, u64 addr, u64 size,
+				 struct cbs_range *range)
+{
+	int err = IS_ALIGNED(addr, pool->free.grain) ? cbs_pool_round(pool, &size) : -EINVAL;
+
+	if (unlikely(err))
+		return err;
+	*range = (struct cbs_range){ addr, addr + size };
+	return likely(range->limit > addr) ? 0 : -EOVERFLOW;
+}
+
+/* The span that holds all of @range, or NULL. */
+static inline struct cbs_block *cbs_pool_span(const struct cbs_pool *pool, struct cbs_range range)
+{
+	struct cbs_block *span = cbs_tree_locate(&pool->spans.tree, range.base).above;
+
+	return span && cbs_range_holds(&span->range, range.base, range.limit) ? span : NULL;
+}
+
+static inline void cbs_pool_lock(struct cbs_call *call)
+	__acquires(&call->pool->lock)
+{
+	spin_lock_irqsave(&call->pool->lock, call->irq);
+	WRITE_ONCE(call->pool->holder, current);
+}
+
+/* Unlock after only looking. */
+static inline void cbs_pool_release(struct cbs_call *call)
+	__releases(&call->pool->lock)
+{
+	WRITE_ONCE(call->pool->holder, NULL);
+	spin_unlock_irqrestore(&call->pool->lock, call->irq);
+}
+
+/* cbs_reserve.c */
+int cbs_pool_stock(struct cbs_call *call, struct cbs_tree *tree, unsigned long count);
+bool cbs_pool_mend(struct cbs_call *call, int *err);
+void cbs_pool_settle(struct cbs_pool *pool, int err);
+void cbs_pool_work(struct work_struct *work);
+
+/* Make sure of the blocks that a change needs which adds @growth to F + L + S. */
+static inline int cbs_pool_reserve(struct cbs_call *call, long growth)
+{
+	struct cbs_tree *tree = &call->pool->free.tree;
+	long lack = cbs_pool_need(call->pool, growth) - cbs_tree_blocks(tree);
+
+	return growth > 0 && lack > 0 ? cbs_pool_stock(call, tree, lack) : 0;
+}
+
+static inline bool cbs_pool_retry(struct cbs_call *call, int *err)
+{
+	return unlikely(*err) && cbs_pool_mend(call, err);
+}
+
+static inline void cbs_pool_unlock(struct cbs_call *call, int err)
+	__releases(&call->pool->lock)
+{
+	struct cbs_pool *pool = call->pool;
+
+	if (unlikely(pool->free.list.count || cbs_pool_surplus(pool) > CBS_SPARE_MAX))
+		cbs_pool_settle(pool, err);
+	cbs_pool_release(call);
+}
+
+/* Call this under the lock, or a waiter could destroy the pool meanwhile. */
+static inline void cbs_pool_wake(struct cbs_pool *pool)
+{
+	if (unlikely(pool->waiters)) {
+		WRITE_ONCE(pool->generation, pool->generation + 1);
+		wake_up_interruptible_all(&pool->wait);
+	}
+}
+
+/* cbs_pool.c */
+void cbs_pool_read_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats);
+bool cbs_pool_next(struct cbs_pool *pool, u64 addr, struct cbs_spot *spot);
+
+/* cbs_alloc.c */
+int cbs_pool_query(const struct cbs_pool *pool, const struct cbs_request *req,
+		   struct cbs_query *q);
+int cbs_pool_place(struct cbs_call *call, const struct cbs_query *q, u64 *addr);
+
+/* cbs_free.c */
+int cbs_pool_give(struct cbs_pool *pool, struct cbs_range range, int remnants);
+
+/* cbs_report.c */
+void cbs_pool_failed(struct cbs_pool *pool, int err, u64 addr, u64 size, const char *func,
+		     unsigned long caller);
+void cbs_pool_report_leaks(struct cbs_pool *pool);
+
+/* How an exported function returns @err. This reports its caller's misuse. */
+#define cbs_pool_result(pool, err, addr, size) ({				\
+	int __err = (err);							\
+										\
+	if (unlikely(__err < 0))						\
+		cbs_pool_failed(pool, __err, addr, size, __func__, _RET_IP_);	\
+	__err;									\
+})
+
+#endif /* _CBS_POOL_H */

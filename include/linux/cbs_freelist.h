@@ -1,0 +1,70 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The Freelist: a set of free ranges that is stored in those ranges. */
+#ifndef _LINUX_CBS_FREELIST_H
+#define _LINUX_CBS_FREELIST_H
+
+#include <linux/cbs_types.h>
+#include <linux/siphash.h>
+
+struct seq_file;
+
+/* Private: the listed ranges on one side of the cursor. See cbs_stack.c. */
+struct cbs_stack {
+	struct cbs_range top;
+	u64 size;
+	unsigned long count;
+	unsigned long next;
+	unsigned long digest;
+};
+
+/**
+ * struct cbs_freelist - A set of ranges that needs no memory of its own.
+ * @count: The number of isolated ranges. Read only.
+ * @lost: The bytes dropped because the list was written over. Read only.
+ *
+ * Embed it anywhere. The caller serialises all calls on one list, those that
+ * only look included.
+ */
+struct cbs_freelist {
+	unsigned long count;
+	u64 lost;
+	/* private: */
+	u64 grain;
+	struct cbs_backing backing;
+	struct cbs_stack low, high;
+	/* No range is larger; if nr_largest is not 0, that many are as large. */
+	u64 largest;
+	unsigned long nr_largest;
+	siphash_key_t secret;
+	const char *name;
+	bool busy;
+};
+
+/**
+ * typedef cbs_freelist_iterate_fn - Visit one range of a Freelist.
+ * @range: The range.
+ * @delete: False on entry. Set it to have the range deleted.
+ * @data: As given to cbs_freelist_iterate().
+ *
+ * Return: True to go on, false to stop.
+ */
+typedef bool (*cbs_freelist_iterate_fn)(const struct cbs_range *range, bool *delete, void *data);
+
+int cbs_freelist_init(struct cbs_freelist *fl, u64 grain, const struct cbs_backing *backing);
+int cbs_freelist_finish(struct cbs_freelist *fl);
+
+int cbs_freelist_insert(struct cbs_freelist *fl, u64 base, u64 limit, struct cbs_range *merged);
+int cbs_freelist_delete(struct cbs_freelist *fl, u64 base, u64 limit, struct cbs_range *old);
+int cbs_freelist_iterate(struct cbs_freelist *fl, cbs_freelist_iterate_fn fn, void *data);
+
+int cbs_freelist_find_first(struct cbs_freelist *fl, u64 size, enum cbs_find_delete mode,
+			    struct cbs_range *found, struct cbs_range *old);
+int cbs_freelist_find_last(struct cbs_freelist *fl, u64 size, enum cbs_find_delete mode,
+			   struct cbs_range *found, struct cbs_range *old);
+int cbs_freelist_find_largest(struct cbs_freelist *fl, u64 size, enum cbs_find_delete mode,
+			      struct cbs_range *found, struct cbs_range *old);
+
+int cbs_freelist_describe(struct cbs_freelist *fl, struct seq_file *m);
+int cbs_freelist_check(struct cbs_freelist *fl);
+
+#endif /* _LINUX_CBS_FREELIST_H */

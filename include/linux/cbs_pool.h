@@ -1,0 +1,102 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The pool: an allocator of device address space whose free never fails. */
+#ifndef _LINUX_CBS_POOL_H
+#define _LINUX_CBS_POOL_H
+
+#include <linux/bits.h>
+#include <linux/cbs.h>
+#include <linux/err.h>
+#include <linux/gfp.h>
+
+struct cbs_pool;
+struct device;
+
+#define CBS_POOL_BEST_FIT	BIT(0)
+
+/* The most pieces in a scattered allocation, all taken in one hold of the lock. */
+#define CBS_SCATTER_MAX		4096
+
+/**
+ * struct cbs_pool_config - How to set a pool up. A zeroed field means the default.
+ * @name: Names the pool in debugfs and in the log. It is copied, made safe and
+ *	unique, and cut to 200 bytes. NULL for no debugfs directory.
+ * @grain: The power of two that divides every address and size. With a backing
+ *	it is at least sizeof(void *). The default is the least allowed.
+ * @flags: %CBS_POOL_BEST_FIT keeps the index that %CBS_FIT_BEST needs.
+ * @backing: How the CPU reaches the space, if it can.
+ * @callbacks: Told of changes to the free ranges, under the pool's spinlock.
+ */
+struct cbs_pool_config {
+	const char *name;
+	u64 grain;
+	unsigned int flags;
+	struct cbs_backing backing;
+	struct cbs_callbacks callbacks;
+};
+
+/**
+ * struct cbs_request - What an allocation needs. A zeroed field asks nothing.
+ * @size: The size in bytes, which is rounded up to the grain.
+ * @align: Any multiple of the grain, or a power of two below it.
+ * @phase: What the address leaves when divided by @align: a multiple of the
+ *	grain, less than @align.
+ * @boundary: A power of two, no multiple of which the allocation may cross.
+ *	@align must then be a power of two as well.
+ * @window_base: The allocation begins at or above this address.
+ * @window_limit: The allocation ends at or below this address.
+ * @fit: Which address to choose.
+ */
+struct cbs_request {
+	u64 size;
+	u64 align, phase;
+	u64 boundary;
+	u64 window_base, window_limit;
+	enum cbs_fit fit;
+};
+
+/**
+ * struct cbs_pool_stats - The state of a pool at one moment.
+ * @total: The bytes in its spans.
+ * @free: The bytes that can be allocated.
+ * @largest: The size of the largest free range.
+ * @ranges: The number of free ranges, listed ones included.
+ * @listed: The number of free ranges on the emergency list.
+ * @metadata: The bytes of kernel memory that the pool holds.
+ * @lost: The bytes dropped because the list was written over.
+ */
+struct cbs_pool_stats {
+	u64 total, free, largest;
+	unsigned long ranges;
+	unsigned long listed;
+	size_t metadata;
+	u64 lost;
+};
+
+struct cbs_pool *cbs_pool_create(const struct cbs_pool_config *config);
+struct cbs_pool *devm_cbs_pool_create(struct device *dev, const struct cbs_pool_config *config);
+void cbs_pool_destroy(struct cbs_pool *pool);
+
+int cbs_pool_add(struct cbs_pool *pool, u64 base, u64 size);
+int cbs_pool_remove(struct cbs_pool *pool, u64 base, u64 size);
+int cbs_pool_drain(struct cbs_pool *pool);
+
+int cbs_pool_alloc(struct cbs_pool *pool, u64 size, gfp_t gfp, u64 *addr);
+int cbs_pool_alloc_with(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp,
+			u64 *addr);
+int cbs_pool_alloc_at(struct cbs_pool *pool, u64 addr, u64 size, gfp_t gfp);
+int cbs_pool_alloc_wait(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp,
+			long timeout, u64 *addr);
+int cbs_pool_alloc_scatter(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp,
+			   struct cbs_range *pieces, unsigned int max_pieces);
+int cbs_pool_resize(struct cbs_pool *pool, u64 addr, u64 size, u64 new_size, gfp_t gfp);
+
+int cbs_pool_free(struct cbs_pool *pool, u64 addr, u64 size);
+int cbs_pool_free_part(struct cbs_pool *pool, u64 addr, u64 size, u64 part_addr, u64 part_size,
+		       gfp_t gfp);
+
+void cbs_pool_get_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats);
+bool cbs_pool_is_free(struct cbs_pool *pool, u64 addr, u64 size);
+bool cbs_pool_next_free(struct cbs_pool *pool, u64 addr, struct cbs_range *range);
+int cbs_pool_check(struct cbs_pool *pool);
+
+#endif /* _LINUX_CBS_POOL_H */

@@ -1,0 +1,136 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0-only
+#
+# guest.sh [OPTION]... KERNEL_DIR MODULES_DIR SCRIPT [ARG]...
+#
+# Boot a kernel with no network, and run SCRIPT in it under busybox, with the
+# modules in its working directory. Its output is ours. This fails if SCRIPT
+# does, if the kernel warns, or if time runs out.
+#
+#   -t SECONDS  the time limit (120)
+#   -c CPUS     the number of CPUs (2)
+#   -m MIB      the memory (512)
+#   -a WORD     add to the kernel's command line
+#   -d DEVICE   add a QEMU device: ivshmem or edu
+#   -f FILE     copy a file, or a directory's contents, to /data
+#   -l FILE     keep the kernel's log here
+#   -g          wait for gdb, on the socket gdb.sock in MODULES_DIR
+#   -i          give SCRIPT the terminal
+
+# shellcheck source=scripts/debian.sh
+. "$(dirname "$0")/debian.sh"
+
+limit=120 cpus=2 memory=512 log='' files=() qemu=() gdb='' interactive=''
+cmdline=(panic=-1 oops=panic panic_on_warn=1 printk.time=0 loglevel=7 nokaslr)
+
+while getopts t:c:m:a:d:f:l:gi option; do
+	case $option:${OPTARG:-} in
+	t:*) limit=$OPTARG ;;
+	c:*) cpus=$OPTARG ;;
+	m:*) memory=$OPTARG ;;
+	a:*) cmdline+=("$OPTARG") ;;
+	d:ivshmem)
+		qemu+=(-object 'memory-backend-ram,id=bar,size=16M' -device 'ivshmem-plain,memdev=bar')
+		;;
+	d:edu)
+		qemu=(-device intel-iommu "${qemu[@]}" -device 'edu,dma_mask=0xffffffff')
+		cmdline+=(intel_iommu=on)
+		;;
+	f:*) files+=("$OPTARG") ;;
+	l:*) log=$OPTARG ;;
+	g:*) gdb=1 ;;
+	i:*) interactive=1 ;;
+	*) die "see the top of $0 for its usage" ;;
+	esac
+done
+shift $((OPTIND - 1))
+[ $# -ge 3 ] || die "see the top of $0 for its usage"
+kernel=$1 modules=$2 script=$3
+shift 3
+
+make_tmp
+log=${log:-$tmp/log}
+
+configured() {
+	grep -qx "CONFIG_$1=y" "$kernel/build/.config"
+}
+
+make_initramfs() {
+	local root=$tmp/root host guest file arg
+
+	host=$(busybox_for amd64)
+	guest=$host
+	configured 64BIT || guest=$(busybox_for i386)
+
+	mkdir -p "$root"/{bin,data,dev,modules,proc,sys,tmp}
+	cp "$guest" "$root/bin/busybox"
+	cp "$top/scripts/guest/init" "$root/init"
+	cp "$script" "$root/script"
+	find "$modules/" -name '*.ko' -exec cp -t "$root/modules" {} +
+	find "$root/modules" -name '*.ko' -exec strip --strip-debug {} +
+	for file in "${files[@]}"; do
+		[ ! -d "$file" ] || file=$file/.
+		cp -a "$file" "$root/data/"
+	done
+	for arg; do
+		printf '%s\n' "$arg"
+	done >"$root/args"
+	(cd "$root" && find . | "$host" cpio -o -H newc 2>/dev/null) >"$tmp/initramfs"
+}
+
+boot_um() {
+	# It ends by killing its process group, so it gets one of its own.
+	timeout -k 5 "$limit" setsid -w "$kernel/image" mem="${memory}M" initrd="$tmp/initramfs" \
+		uml_dir="$tmp" con=null con1=null,fd:3 console=stderr cbs_out=tty1 \
+		"${cmdline[@]}" 3>&1 &>"$log" </dev/null | tr -d '\r'
+}
+
+boot_qemu() {
+	local stdio=stdio,id=out
+
+	need qemu-system-x86:qemu-system-x86_64
+	if [ -w /dev/kvm ]; then
+		qemu+=(-accel kvm)
+	fi
+	if [ -n "$gdb" ]; then
+		qemu+=(-S -gdb "unix:${modules//,/,,}/gdb.sock,server,nowait")
+	fi
+	if [ -n "$interactive" ]; then
+		stdio+=,signal=off
+		cmdline+=(cbs_tty=1)
+	else
+		exec </dev/null
+	fi
+	# One socket for each CPU: without ACPI the kernel sees no further cores.
+	timeout --foreground -k 5 "$limit" qemu-system-x86_64 -nodefaults -nic none -display none \
+		-no-reboot -M q35 "${qemu[@]}" -accel tcg -smp "$cpus,sockets=$cpus" -m "$memory" \
+		-kernel "$kernel/image" -initrd "$tmp/initramfs" \
+		-append "console=ttyS0 cbs_out=ttyS1 ${cmdline[*]}" \
+		-serial "file:$log" -chardev "$stdio" -serial chardev:out
+}
+
+fail() {
+	tail -n 60 "$log" >&2
+	die "$@"
+}
+
+make_initramfs "$@"
+status=0
+if configured UML; then
+	boot_um || status=$?
+else
+	boot_qemu || status=$?
+fi
+sed -i 's/\r$//' "$log"
+
+warning='^(WARNING:|BUG:|UBSAN:|Oops|Kernel panic|INFO: |rcu: INFO: )|page allocation failure|suspected memory leak'
+if grep -aE -m 1 -A 60 "$warning" "$log" >&2; then
+	die "the guest's kernel warned"
+fi
+case $status in
+124 | 137) fail "the guest was stopped after $limit seconds" ;;
+esac
+grep -qa '^guest: script exited' "$log" || fail "the guest stopped before its script ended"
+grep -qax 'guest: script exited with 0' "$log" && exit
+sed -n '/^Run .init as/,$p' "$log" | tail -n 20 >&2
+die "the guest's script failed"

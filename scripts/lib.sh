@@ -1,0 +1,89 @@
+# SPDX-License-Identifier: GPL-2.0-only
+# shellcheck shell=bash
+# What the host scripts share: paths, messages and the installing of packages.
+
+set -euo pipefail
+shopt -s inherit_errexit
+
+top=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+cache=${CBS_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/cbs}
+jobs=$(nproc)
+export top cache jobs
+
+# The kernel's build must not see the variables of the make that called us.
+unset MAKEFLAGS MAKELEVEL MFLAGS
+
+say() {
+	printf '%s\n' "$*" >&2
+}
+
+die() {
+	say "error: $*"
+	exit 1
+}
+
+# Set $tmp to a directory that goes when the script does.
+make_tmp() {
+	tmp=$(mktemp -d)
+	trap 'rm -rf "$tmp"' EXIT
+}
+
+is_debian() {
+	grep -qsx 'ID=debian' /etc/os-release
+}
+
+as_root() {
+	if [ "$(id -u)" = 0 ]; then
+		"$@"
+	else
+		command -v sudo >/dev/null || die "run as root: $*"
+		sudo "$@"
+	fi
+}
+
+apt_update() {
+	say "Updating the package lists"
+	as_root apt-get -qq update >&2
+}
+
+# need PACKAGE[:PROBE]...
+# PROBE is a command, or a header as <name.h>, and defaults to PACKAGE. Debian
+# gets the missing packages installed; anywhere else they are only named.
+need() {
+	local item probe missing=()
+
+	for item; do
+		probe=${item#*:}
+		case $probe in
+		\<*) gcc -E - <<<"#include $probe" &>/dev/null ;;
+		*) PATH=$PATH:/usr/sbin:/sbin command -v "$probe" >/dev/null ;;
+		esac || missing+=("${item%%:*}")
+	done
+	[ ${#missing[@]} != 0 ] || return 0
+	is_debian || die "install what Debian calls: ${missing[*]}"
+
+	apt_update
+	say "Installing Debian packages: ${missing[*]}"
+	as_root env DEBIAN_FRONTEND=noninteractive apt-get -qq install \
+		--no-install-recommends "${missing[@]}" >/dev/null
+}
+
+need_compiler() {
+	need gcc make 'libc6-dev:<stdio.h>' 'libelf-dev:<gelf.h>'
+}
+
+# locked DIR COMMAND...
+# Makes DIR with COMMAND unless it is complete, one process at a time.
+locked() {
+	local dir=$1
+
+	shift
+	mkdir -p "$dir"
+	(
+		flock 9
+		if [ ! -e "$dir/.complete" ]; then
+			"$@"
+			touch "$dir/.complete"
+		fi
+	) 9>"$dir.lock"
+}

@@ -1,0 +1,98 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0-only
+#
+# test.sh KERNEL_NAME: run the suites that match $FILTER, with the seed $SEED.
+# Each has a guest of its own, so that one crash hides no other result. They are:
+#
+#   NAME_kunit.c         a KUnit suite, in a module of that name
+#   tests/guest/NAME.sh  a script that runs in the guest
+#   tests/host/NAME.sh   a script that runs here
+#
+# All of them report in KTAP, which the kernel's own parser reads.
+
+# shellcheck source=scripts/lib.sh
+. "$(dirname "$0")/lib.sh"
+
+name=$1
+seed=${SEED:-1}
+[[ $seed =~ ^[0-9]{1,9}$ ]] || die "SEED is '$seed', not a number of up to 9 digits"
+
+declare -A sources
+suites=() all=()
+for file in "$top"/{,tests/}*_kunit.c "$top"/tests/{guest,host}/*.sh; do
+	[ -e "$file" ] || continue
+	suite=$(basename "${file%.*}" _kunit)
+	sources[$suite]=$file
+	all+=("$suite")
+	# shellcheck disable=SC2053 # a glob
+	if [[ $suite == ${FILTER:-*} || $suite == cbs_${FILTER:-} ]]; then
+		suites+=("$suite")
+	fi
+done
+[ ${#suites[@]} != 0 ] || die "no suite matches '${FILTER:-}'; there are: ${all[*]}"
+
+need python3 qemu-system-x86:qemu-system-x86_64
+kernel=$("$top/scripts/kernel.sh" "$name")
+parser=$("$top/scripts/kernel.sh" "source-${name##*-}")/tools/testing/kunit/kunit.py
+say "Building the modules for $name"
+modules=$("$top/scripts/build.sh" "$kernel" test CONFIG_CBS_KUNIT_TEST=m CONFIG_CBS_SAMPLES=m)
+logs=$modules/logs
+rm -rf "$logs"
+mkdir "$logs"
+
+# run SUITE: leave its KTAP in SUITE.log. Fails on a warning or a hang too.
+run() {
+	local suite=$1 file=${sources[$1]} options
+	local guest=("$top/scripts/guest.sh" -t "${TIME_LIMIT:-600}" -l "$logs/$1.log")
+
+	# A suite may ask for more of its guest, in a comment.
+	read -ra options < <(sed -n 's/^\(#\| \*\) guest: //p' "$file") || true
+	guest+=("${options[@]}" -f "$top/tests/lib.sh" "$kernel" "$modules")
+	case $file in
+	*.c) "${guest[@]}" "$top/scripts/guest/kunit.sh" "$suite" "$seed" ;;
+	*/guest/*) "${guest[@]}" "$file" "$seed" ;;
+	*) timeout 600 "$file" "$name" >"$logs/$suite.log" ;;
+	esac
+}
+
+# judge SUITE: print its results, and leave its counts in SUITE.counts.
+judge() {
+	local suite=$1 start=$SECONDS faults=0 report=$logs/$1.report kind count counts=()
+
+	run "$suite" &>"$logs/$suite.out" || faults=1
+	touch "$logs/$suite.log"
+	python3 -B "$parser" parse "$logs/$suite.log" &>"$report" || faults=1
+	if ! grep -aqE "^(not )?ok [0-9]+ (- )?$suite( #.*)?\$" "$logs/$suite.log"; then
+		echo "error: the suite $suite gave no result" >>"$logs/$suite.out"
+		faults=1
+	fi
+	for kind in passed failed crashed skipped; do
+		count=$(sed -n "s/.*Testing complete.* $kind: \([0-9]*\).*/\1/p" "$report")
+		counts+=("${count:-0}")
+	done
+	count=$((counts[1] + counts[2]))
+	echo "${counts[0]} $((count ? count : faults)) ${counts[3]}" >"$logs/$suite.counts"
+
+	{
+		flock 9
+		grep -v 'Testing complete' "$report" | sed 's/^\[[0-9:]*\] //'
+		[ $faults = 0 ] || cat "$logs/$suite.out"
+		echo "$suite took $((SECONDS - start)) s; its log is $logs/$suite.log"
+	} 9>"$logs/lock"
+}
+
+say "Running with seed $seed: ${suites[*]}"
+for suite in "${suites[@]}"; do
+	[ "$(jobs -r | wc -l)" -lt "$jobs" ] || wait -n || true
+	judge "$suite" &
+done
+wait
+
+passed=0 failed=0 skipped=0
+for suite in "${suites[@]}"; do
+	read -r p f s <"$logs/$suite.counts" || { p=0 f=1 s=0; }
+	passed=$((passed + p)) failed=$((failed + f)) skipped=$((skipped + s))
+done
+[ $skipped = 0 ] || say "$skipped cases do not apply to this kernel"
+echo "$passed passed, $failed failed"
+[ $failed = 0 ] && [ $passed != 0 ]
