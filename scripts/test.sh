@@ -61,7 +61,9 @@ judge() {
 
 	run "$suite" &>"$logs/$suite.out" || faults=1
 	touch "$logs/$suite.log"
-	python3 -B "$parser" parse "$logs/$suite.log" &>"$report" || faults=1
+	# As it boots, a kernel reports on its built-in suites, of which it has none.
+	sed '/^Linux version/,/^Run .init as/d' "$logs/$suite.log" |
+		python3 -B "$parser" parse &>"$report" || faults=1
 	if ! grep -aqE "^(not )?ok [0-9]+ (- )?$suite( #.*)?\$" "$logs/$suite.log"; then
 		echo "error: the suite $suite gave no result" >>"$logs/$suite.out"
 		faults=1

@@ -1,0 +1,290 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * Every operation, on every state of a small pool, with every split of that
+ * state between tree and list. Addresses and sizes here count grains.
+ *
+ * A dozen grains take minutes at native speed, so only User-Mode Linux has that
+ * many. An emulated kernel full of checks has fewer.
+ */
+
+#include <linux/jhash.h>
+#include <linux/sched.h>
+
+#include "../cbs_pool.h"
+#include "rig.h"
+
+#define GRAINS		(IS_ENABLED(CONFIG_UML) ? 12 : 6)
+#define SHARES		(IS_ENABLED(CONFIG_UML) ? 16 : 2)
+#define MAX_REQUESTS	(GRAINS * GRAINS * GRAINS * 40)
+#define NO_FIT		U64_MAX
+
+struct space {
+	struct cbs_rig *r;
+	/* The grains that are free, and those of them that have a block. */
+	unsigned long free, in_tree;
+	struct cbs_request *requests;
+	u64 *answers;
+	unsigned int nr_requests;
+	u32 scattered;
+	u64 states, operations;
+};
+
+static u64 addr_of(struct space *s, unsigned int grain)
+{
+	return cbs_model_addr(&s->r->free, grain);
+}
+
+static struct cbs_range range_of(struct space *s, unsigned int first, unsigned int end)
+{
+	return (struct cbs_range){ addr_of(s, first), addr_of(s, end) };
+}
+
+static void add_requests(struct space *s, unsigned int size, unsigned int first, unsigned int end)
+{
+	static const u8 aligns[] = { 1, 2, 3, 4, 8 };
+	unsigned int i, phase, boundary, fit;
+
+	for (i = 0; i < ARRAY_SIZE(aligns); i++) {
+		for (phase = 0; phase < aligns[i]; phase++) {
+			for (boundary = 0; boundary <= 8; boundary = max(2, 2 * (int)boundary)) {
+				if (boundary && (aligns[i] == 3 || phase % boundary + size > boundary))
+					continue;
+				/* No aligned address crosses it, so it would add nothing. */
+				if (boundary && boundary <= aligns[i])
+					continue;
+				for (fit = 0; fit < 3; fit++) {
+					KUNIT_ASSERT_LT(s->r->test, s->nr_requests, MAX_REQUESTS);
+					s->requests[s->nr_requests++] = (struct cbs_request){
+						size * WORD, aligns[i] * WORD, phase * WORD,
+						boundary * WORD, addr_of(s, first), addr_of(s, end), fit
+					};
+				}
+			}
+		}
+	}
+}
+
+static unsigned long grains_in_tree(struct space *s)
+{
+	unsigned long mask = 0;
+	struct rb_node *node;
+
+	for (node = rb_first(&s->r->pool->free.tree.by_addr); node; node = rb_next(node)) {
+		struct cbs_range *range = &cbs_block_of(node)->range;
+
+		mask |= BIT(cbs_model_index(&s->r->free, range->limit)) -
+			BIT(cbs_model_index(&s->r->free, range->base));
+	}
+	return mask;
+}
+
+static void free_runs(struct space *s, unsigned long mask)
+{
+	unsigned int first, end, index;
+
+	for_each_set_bitrange(first, end, &mask, GRAINS) {
+		for (index = 0; s->r->live[index].limit <= addr_of(s, first) ||
+				s->r->live[index].base > addr_of(s, first);)
+			index++;
+		cbs_rig_free_part(s->r, index, range_of(s, first, end));
+	}
+}
+
+/* Bring the pool to the state. Each run of grains that are not free is one allocation. */
+static void restore(struct space *s)
+{
+	cbs_rig_free_all(s->r);
+	cbs_test_starve(0);
+	KUNIT_ASSERT_TRUE(s->r->test, cbs_rig_alloc_at(s->r, range_of(s, 0, GRAINS)));
+	free_runs(s, s->in_tree);
+	cbs_test_starve(100);
+	cbs_test_drop_spares(s->r->pool);
+	free_runs(s, s->free & ~s->in_tree);
+	KUNIT_ASSERT_EQ(s->r->test, s->r->free.set[0], s->free);
+	KUNIT_ASSERT_EQ(s->r->test, grains_in_tree(s), s->in_tree);
+}
+
+static void after(struct space *s, bool changed, unsigned int starvation)
+{
+	s->operations++;
+	if (changed) {
+		cbs_rig_verify(s->r);
+		restore(s);
+	}
+	cbs_test_starve(starvation);
+}
+
+/* There are too many of these to restore the state the long way after each. */
+static void try_requests(struct space *s)
+{
+	struct cbs_pool *pool = s->r->pool;
+	struct kunit *test = s->r->test;
+	unsigned int i;
+
+	cbs_test_starve(s->r->backed ? 100 : 0);
+	for (i = 0; i < s->nr_requests; i++) {
+		u64 addr = NO_FIT;
+		int err = cbs_pool_alloc_with(pool, &s->requests[i], GFP_ATOMIC, &addr);
+
+		KUNIT_ASSERT_TRUE_MSG(test, addr == s->answers[i] && (!err || err == -ENOSPC),
+				      "free %#lx, in tree %#lx, request %u: %#llx, error %d",
+				      s->free, s->in_tree, i, addr, err);
+		if (err)
+			continue;
+		KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, addr, s->requests[i].size), 0);
+		if (grains_in_tree(s) != s->in_tree)
+			restore(s);
+	}
+	s->operations += s->nr_requests;
+	s->r->failures = cbs_test_failures();
+	after(s, true, 100);
+}
+
+static void try_range(struct space *s, struct cbs_range range, unsigned int starvation)
+{
+	struct cbs_rig *r = s->r;
+	unsigned int index, nr_live = r->nr_live;
+
+	cbs_rig_probe(r, range);
+	after(s, cbs_rig_alloc_at(r, range), starvation);
+	after(s, cbs_rig_add(r, range), starvation);
+	if (cbs_rig_remove(r, range)) {
+		cbs_rig_verify(r);
+		cbs_rig_free_all(r);
+		cbs_test_starve(0);
+		KUNIT_ASSERT_TRUE(r->test, cbs_rig_add(r, range));
+		after(s, true, starvation);
+	}
+	/* restore() leaves the allocations in the same order each time. */
+	for (index = 0; index < nr_live; index++) {
+		if (r->live[index].base == range.base)
+			after(s, cbs_rig_resize(r, index, cbs_range_size(&range)), starvation);
+		after(s, cbs_rig_free_part(r, index, range), starvation);
+	}
+}
+
+/* Returns a hash of the pieces, which must not depend on the split. */
+static u32 try_scatters(struct space *s, unsigned int starvation)
+{
+	unsigned int align, size, max_pieces, nr_live = s->r->nr_live;
+	struct cbs_request req = {};
+	u32 hash = 0;
+
+	for (align = 1; align <= 3; align++) {
+		for (size = align; size <= GRAINS; size += align) {
+			for (max_pieces = 1; max_pieces <= DIV_ROUND_UP(GRAINS, 2); max_pieces++) {
+				bool changed;
+
+				req.size = size * WORD;
+				req.align = align * WORD;
+				req.fit = (req.fit + 1) % 3;
+				changed = cbs_rig_scatter(s->r, &req, max_pieces);
+				hash = jhash(s->r->live + nr_live,
+					     (s->r->nr_live - nr_live) * sizeof(*s->r->live), hash);
+				after(s, changed, starvation);
+			}
+		}
+	}
+	return hash;
+}
+
+static void try_state(struct space *s)
+{
+	unsigned int first, end, starvation;
+	u32 hash;
+
+	restore(s);
+	try_requests(s);
+	for (starvation = 0; starvation <= 100; starvation += 100) {
+		cbs_test_starve(starvation);
+		for (first = 0; first < GRAINS; first++)
+			for (end = first + 1; end <= GRAINS; end++)
+				try_range(s, range_of(s, first, end), starvation);
+
+		hash = try_scatters(s, starvation);
+		if (s->in_tree == s->free && !starvation)
+			s->scattered = hash;
+		else if (s->r->backed)
+			KUNIT_ASSERT_EQ(s->r->test, hash, s->scattered);
+	}
+	cbs_rig_verify(s->r);
+	s->states++;
+	cond_resched();
+}
+
+static void try_splits(struct space *s)
+{
+	unsigned int runs = hweight_long(s->free & ~(s->free << 1)), split, first, end, i;
+
+	s->in_tree = s->free;
+	restore(s);
+	for (i = 0; i < s->nr_requests; i++)
+		if (!cbs_model_place(&s->r->free, &s->requests[i], &s->answers[i]))
+			s->answers[i] = NO_FIT;
+
+	for (split = 0; split < (s->r->backed ? BIT(runs) : 1); split++) {
+		s->in_tree = s->free;
+		i = 0;
+		for_each_set_bitrange(first, end, &s->free, GRAINS)
+			if (split & BIT(i++))
+				s->in_tree -= BIT(end) - BIT(first);
+		try_state(s);
+	}
+}
+
+static void idle(struct work_struct *work)
+{
+}
+
+static void try_share(struct kunit *test, enum cbs_test_kind kind)
+{
+	unsigned int share = test->param_index, size, first, end;
+	struct space s = {
+		.r = cbs_rig_create(test, kind, WORD, CBS_POOL_BEST_FIT, share & 2 ? 5 * WORD : 0),
+		.requests = cbs_test_zalloc(test, MAX_REQUESTS * sizeof(*s.requests)),
+		.answers = cbs_test_zalloc(test, MAX_REQUESTS * sizeof(*s.answers)),
+	};
+
+	/* The work item would change the split under the test. */
+	s.r->pool->work.work.func = idle;
+	cbs_rig_add(s.r, range_of(&s, 0, GRAINS));
+	for (size = 1; size <= GRAINS; size++)
+		for (first = 0; first + size <= GRAINS; first++)
+			for (end = first + size; end <= GRAINS; end++)
+				add_requests(&s, size, first, end);
+
+	for (s.free = share; s.free < BIT(GRAINS); s.free += SHARES)
+		try_splits(&s);
+	cbs_rig_free_all(s.r);
+	kunit_info(test, "%d grains: %llu states, %llu operations\n", GRAINS, s.states, s.operations);
+}
+
+/* In shares, since KUnit gives one case five minutes. */
+static const void *shares(const void *prev, char *desc)
+{
+	unsigned long share = (unsigned long)prev;
+
+	snprintf(desc, KUNIT_PARAM_DESC_SIZE, "share %lu", share);
+	return share < SHARES ? (const void *)(share + 1) : NULL;
+}
+
+static void every_state_and_split_of_a_backed_pool(struct kunit *test)
+{
+	try_share(test, test->param_index & 1 ? KIND_IO : KIND_MEM);
+}
+
+static void every_state_of_an_unbacked_pool(struct kunit *test)
+{
+	try_share(test, KIND_NONE);
+}
+
+static struct kunit_case cases[] = {
+	KUNIT_CASE_PARAM(every_state_and_split_of_a_backed_pool, shares),
+	KUNIT_CASE_PARAM(every_state_of_an_unbacked_pool, shares),
+	{}
+};
+
+CBS_TEST_SUITE("cbs_exhaustive", cases);
+
+MODULE_DESCRIPTION("KUnit tests of cbs: every operation on every small state");
+MODULE_LICENSE("GPL");

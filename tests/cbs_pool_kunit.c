@@ -1,0 +1,316 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* The pool against its model, and what it promises about memory. */
+
+#include <linux/delay.h>
+#include <linux/sizes.h>
+
+#include "../cbs_pool.h"
+#include "rig.h"
+
+static void random_window(struct cbs_rig *r, struct cbs_request *req)
+{
+	u32 size = MODEL_GRAINS * r->free.grain, low = cbs_test_below(size);
+
+	if (cbs_test_one_in(3))
+		req->window_base = r->free.base + low;
+	if (cbs_test_one_in(3))
+		req->window_limit = r->free.base + low + 1 + cbs_test_below(size - low);
+}
+
+static struct cbs_request random_request(struct cbs_rig *r, unsigned int fits)
+{
+	u32 grain = r->free.grain, grains = 1 + cbs_test_below(cbs_test_one_in(6) ? 24 : 4);
+	struct cbs_request req = { .size = grains * grain - cbs_test_below(grain) };
+	u32 align = 1, phase = 0, boundary;
+
+	if (cbs_test_one_in(3))
+		return req;
+	req.fit = cbs_test_below(fits);
+	random_window(r, &req);
+	if (cbs_test_one_in(2)) {
+		align = cbs_test_one_in(2) ? 1 + cbs_test_below(12) : 1 << cbs_test_below(6);
+		phase = cbs_test_one_in(2) ? cbs_test_below(align) : 0;
+		req.align = align * grain;
+		req.phase = phase * grain;
+	}
+	boundary = 1 << cbs_test_below(6);
+	if (is_power_of_2(align) && phase % boundary + grains <= boundary)
+		req.boundary = boundary * grain;
+	return req;
+}
+
+static void random_scatter(struct cbs_rig *r, unsigned int fits)
+{
+	struct cbs_request req = {
+		.align = (1 + cbs_test_below(3)) * r->free.grain,
+		.fit = cbs_test_below(fits),
+	};
+
+	req.size = (1 + cbs_test_below(14)) * req.align;
+	random_window(r, &req);
+	cbs_rig_scatter(r, &req, 1 + cbs_test_below(RIG_PIECES));
+}
+
+static void random_change(struct cbs_rig *r, unsigned int index)
+{
+	unsigned int first = cbs_model_index(&r->free, r->live[index].base);
+	unsigned int size = cbs_model_index(&r->free, r->live[index].limit) - first;
+	unsigned int low = cbs_test_below(size), high = low + 1 + cbs_test_below(size - low);
+
+	if (cbs_test_one_in(2))
+		cbs_rig_resize(r, index, (1 + cbs_test_below(min(size + 3, MODEL_GRAINS - first))) *
+					 r->free.grain);
+	else
+		cbs_rig_free_part(r, index, (struct cbs_range){
+			cbs_model_addr(&r->free, first + low), cbs_model_addr(&r->free, first + high)
+		});
+}
+
+static void random_step(struct cbs_rig *r, unsigned int fits)
+{
+	unsigned int dice = cbs_test_below(100);
+	struct cbs_request req;
+
+	if (dice < 36) {
+		req = random_request(r, fits);
+		cbs_rig_alloc(r, &req);
+	} else if (dice < 42) {
+		cbs_rig_alloc_at(r, cbs_model_pick(&r->free, true));
+	} else if (dice < 47) {
+		random_scatter(r, fits);
+	} else if (dice < 49) {
+		cbs_rig_remove(r, cbs_model_pick(&r->free, true));
+	} else if (dice < 53) {
+		cbs_rig_add(r, cbs_model_pick(&r->spans, false));
+	} else if (dice < 57 || !r->nr_live) {
+		cbs_rig_probe(r, cbs_model_pick(&r->free, false));
+	} else if (dice < 67) {
+		random_change(r, cbs_test_below(r->nr_live));
+	} else {
+		cbs_rig_free(r, cbs_test_below(r->nr_live));
+	}
+}
+
+static void run_model(struct kunit *test, unsigned int flags)
+{
+	static const unsigned int starvation[] = { 0, 100, 60, 100 };
+	enum cbs_test_kind kind = cbs_test_kind(test);
+	unsigned int place, phase, step, fits = flags & CBS_POOL_BEST_FIT ? 3 : 2;
+	unsigned long peak_listed = 0;
+
+	/* At address 0, across 4 GiB, and at the very top. */
+	for (place = 0; place < 3; place++) {
+		u64 grain = (kind == KIND_NONE ? 1 : WORD) << (place == 1 ? 2 : 0);
+		u64 bases[] = { 0, SZ_4G - 77 * grain, -(MODEL_GRAINS + 1) * grain };
+		struct cbs_rig *r = cbs_rig_create(test, kind, grain, flags, bases[place]);
+
+		cbs_test_starve(0);
+		cbs_rig_add(r, (struct cbs_range){ bases[place], bases[place] + MODEL_GRAINS * grain });
+		for (phase = 0; phase < ARRAY_SIZE(starvation); phase++) {
+			cbs_test_starve(starvation[phase]);
+			for (step = 0; step < 500; step++) {
+				if (starvation[phase])
+					cbs_test_drop_spares(r->pool);
+				random_step(r, fits);
+				cbs_rig_verify(r);
+				peak_listed = max(peak_listed, cbs_test_stats(r->pool).listed);
+			}
+		}
+		cbs_rig_free_all(r);
+		cbs_rig_verify(r);
+	}
+	KUNIT_EXPECT_EQ(test, peak_listed > 5, kind != KIND_NONE);
+}
+
+static void pool_matches_model(struct kunit *test)
+{
+	run_model(test, 0);
+}
+
+static void best_fit_pool_matches_model(struct kunit *test)
+{
+	run_model(test, CBS_POOL_BEST_FIT);
+}
+
+#define COUNT	1000
+
+static struct cbs_pool *full_pool(struct kunit *test, enum cbs_test_kind kind)
+{
+	struct cbs_pool *pool = cbs_test_pool(test, kind, WORD, 0, 0, COUNT * WORD);
+	u64 addr;
+	int i;
+
+	for (i = 0; i < COUNT; i++)
+		KUNIT_ASSERT_EQ(test, cbs_pool_alloc(pool, WORD, GFP_KERNEL, &addr), 0);
+	return pool;
+}
+
+static void free_alternate(struct kunit *test, struct cbs_pool *pool, int first)
+{
+	int i;
+
+	for (i = first; i < COUNT; i += 2)
+		KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, i * WORD, WORD), 0);
+}
+
+static size_t blocks_held(struct cbs_pool *pool)
+{
+	return (cbs_test_stats(pool).metadata - sizeof(*pool)) / sizeof(struct cbs_block) - 1;
+}
+
+static void metadata_is_half_a_block_unbacked_and_none_backed(struct kunit *test)
+{
+	size_t owed = cbs_test_kind(test) == KIND_NONE ? COUNT / 2 : 0;
+	struct cbs_pool *pool = full_pool(test, cbs_test_kind(test));
+
+	KUNIT_EXPECT_LE(test, sizeof(struct cbs_block), 56);
+	KUNIT_EXPECT_GE(test, blocks_held(pool), owed);
+	KUNIT_EXPECT_LE(test, blocks_held(pool), owed + 32);
+	free_alternate(test, pool, 0);
+	free_alternate(test, pool, 1);
+	KUNIT_EXPECT_LE(test, blocks_held(pool), 1 + 32);
+}
+
+static void a_reserve_made_too_large_by_joint_frees_goes_back(struct kunit *test)
+{
+	struct cbs_pool *pool = full_pool(test, KIND_NONE);
+
+	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, 0, COUNT * WORD), 0);
+	flush_delayed_work(&pool->work);
+	KUNIT_EXPECT_LE(test, blocks_held(pool), 1 + 32);
+}
+
+static void a_part_freed_as_if_whole_fails_cleanly(struct kunit *test)
+{
+	struct cbs_pool *pool = cbs_test_pool(test, KIND_NONE, 1, 0, 0, 100);
+	int i, err = 0;
+
+	KUNIT_ASSERT_EQ(test, cbs_pool_alloc_at(pool, 0, 100, GFP_ATOMIC), 0);
+	cbs_test_starve(100);
+	for (i = 0; i < 50 && !err; i++)
+		err = cbs_pool_free(pool, 2 * i, 1);
+	KUNIT_EXPECT_EQ(test, err, -ENOMEM);
+	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).free, i - 1);
+
+	cbs_test_starve(0);
+	for (i = 0; i < 100; i++)
+		if (!cbs_pool_is_free(pool, i, 1))
+			KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, i, 1), 0);
+	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).largest, 100);
+}
+
+static void an_exact_fit_needs_no_memory(struct kunit *test)
+{
+	struct cbs_pool *pool = full_pool(test, KIND_NONE);
+	u64 addr;
+	int i;
+
+	cbs_test_starve(100);
+	cbs_test_drop_spares(pool);
+	free_alternate(test, pool, 0);
+	for (i = 0; i < COUNT; i += 2)
+		KUNIT_ASSERT_EQ(test, cbs_pool_alloc(pool, WORD, GFP_ATOMIC, &addr), 0);
+	KUNIT_EXPECT_EQ(test, cbs_pool_alloc(pool, WORD, GFP_ATOMIC, &addr), -ENOSPC);
+	KUNIT_EXPECT_EQ(test, cbs_test_failures(), 0);
+	KUNIT_EXPECT_EQ(test, cbs_pool_free(pool, 0, COUNT * WORD), 0);
+}
+
+static struct cbs_pool *listed_pool(struct kunit *test)
+{
+	struct cbs_pool *pool = full_pool(test, cbs_test_kind(test));
+
+	cbs_test_starve(100);
+	cbs_test_drop_spares(pool);
+	free_alternate(test, pool, 0);
+	KUNIT_ASSERT_EQ(test, cbs_test_stats(pool).listed, COUNT / 2);
+	return pool;
+}
+
+static void the_list_drains_by_itself_when_memory_returns(struct kunit *test)
+{
+	struct cbs_pool *pool = listed_pool(test);
+	int tries;
+
+	/* The work item runs, fails, and has to ask to be run again. */
+	flush_delayed_work(&pool->work);
+	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).listed, COUNT / 2);
+	cbs_test_starve(0);
+	for (tries = 0; tries < 3000 && cbs_test_stats(pool).listed; tries++)
+		msleep(20);
+	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).listed, 0);
+	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).ranges, COUNT / 2);
+	free_alternate(test, pool, 1);
+}
+
+static void a_drained_pool_survives_losing_its_backing(struct kunit *test)
+{
+	struct cbs_pool *pool = listed_pool(test);
+
+	KUNIT_EXPECT_EQ(test, cbs_pool_drain(pool), -ENOMEM);
+	cbs_test_starve(0);
+	KUNIT_EXPECT_EQ(test, cbs_pool_drain(pool), 0);
+	memset(cbs_test_bytes(&pool->free.list.backing), 0, COUNT * WORD);
+	free_alternate(test, pool, 1);
+	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).largest, COUNT * WORD);
+}
+
+struct listener {
+	struct kunit *test;
+	struct cbs_pool *pool;
+	u64 interesting;
+};
+
+static void tally(const struct cbs_block *block, u64 old, u64 new, void *data)
+{
+	struct listener *l = data;
+	struct cbs_range range;
+	u64 addr;
+
+	l->interesting += (new >= 4 ? new : 0) - (old >= 4 ? old : 0);
+	KUNIT_EXPECT_EQ(l->test, cbs_pool_alloc(l->pool, 1, GFP_ATOMIC, &addr), -EDEADLK);
+	KUNIT_EXPECT_EQ(l->test, cbs_pool_alloc_at(l->pool, 9, 1, GFP_ATOMIC), -EDEADLK);
+	KUNIT_EXPECT_EQ(l->test, cbs_pool_free(l->pool, 0, 1), -EDEADLK);
+	KUNIT_EXPECT_EQ(l->test, cbs_pool_add(l->pool, 100, 1), -EDEADLK);
+	KUNIT_EXPECT_EQ(l->test, cbs_pool_drain(l->pool), -EDEADLK);
+	KUNIT_EXPECT_EQ(l->test, cbs_test_stats(l->pool).total, 0);
+	KUNIT_EXPECT_FALSE(l->test, cbs_pool_next_free(l->pool, 0, &range));
+	cbs_pool_destroy(l->pool);
+}
+
+static void callbacks_pass_through_and_cannot_re_enter(struct kunit *test)
+{
+	struct listener *l = cbs_test_zalloc(test, sizeof(*l));
+	struct cbs_pool_config config = { .callbacks = { tally, tally, tally, tally, 4, l } };
+	u64 addr;
+
+	l->test = test;
+	l->pool = cbs_test_create(test, &config);
+	KUNIT_ASSERT_EQ(test, cbs_pool_add(l->pool, 0, 20), 0);
+	KUNIT_EXPECT_EQ(test, l->interesting, 20);
+	KUNIT_ASSERT_EQ(test, cbs_pool_alloc_at(l->pool, 6, 2, GFP_KERNEL), 0);
+	KUNIT_EXPECT_EQ(test, l->interesting, 18);
+	KUNIT_ASSERT_EQ(test, cbs_pool_alloc(l->pool, 3, GFP_KERNEL, &addr), 0);
+	KUNIT_EXPECT_EQ(test, l->interesting, 12);
+	KUNIT_ASSERT_EQ(test, cbs_pool_free(l->pool, 6, 2), 0);
+	KUNIT_EXPECT_EQ(test, l->interesting, 17);
+	KUNIT_ASSERT_EQ(test, cbs_pool_free(l->pool, addr, 3), 0);
+	KUNIT_EXPECT_EQ(test, l->interesting, 20);
+}
+
+static struct kunit_case cases[] = {
+	KUNIT_CASE_PARAM(pool_matches_model, cbs_test_kinds),
+	KUNIT_CASE_PARAM(best_fit_pool_matches_model, cbs_test_kinds),
+	KUNIT_CASE_PARAM(metadata_is_half_a_block_unbacked_and_none_backed, cbs_test_kinds),
+	KUNIT_CASE(a_reserve_made_too_large_by_joint_frees_goes_back),
+	KUNIT_CASE(a_part_freed_as_if_whole_fails_cleanly),
+	KUNIT_CASE(an_exact_fit_needs_no_memory),
+	KUNIT_CASE_PARAM(the_list_drains_by_itself_when_memory_returns, cbs_test_backed_kinds),
+	KUNIT_CASE_PARAM(a_drained_pool_survives_losing_its_backing, cbs_test_backed_kinds),
+	KUNIT_CASE(callbacks_pass_through_and_cannot_re_enter),
+	{}
+};
+
+CBS_TEST_SUITE("cbs_pool", cases);
+
+MODULE_DESCRIPTION("KUnit tests of cbs: the pool");
+MODULE_LICENSE("GPL");

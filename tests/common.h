@@ -1,0 +1,80 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* What the KUnit suites share. One test runs at a time, so its state is global. */
+#ifndef _CBS_TEST_COMMON_H
+#define _CBS_TEST_COMMON_H
+
+#include <kunit/test.h>
+#include <linux/cbs_pool.h>
+#include <linux/module.h>
+#include <linux/seq_file.h>
+
+#define WORD		((u64)sizeof(long))
+
+enum cbs_test_kind { KIND_MEM, KIND_IO, KIND_NONE };
+
+int cbs_test_init(struct kunit *test);
+void cbs_test_exit(struct kunit *test);
+
+#define CBS_TEST_SUITE(suite_name, cases)		\
+	static struct kunit_suite suite = {		\
+		.name = suite_name,			\
+		.init = cbs_test_init,			\
+		.exit = cbs_test_exit,			\
+		.test_cases = cases,			\
+	};						\
+	kunit_test_suite(suite)
+
+/* For KUNIT_CASE_PARAM(): run a case on each kind of space. */
+const void *cbs_test_kinds(const void *prev, char *desc);
+const void *cbs_test_backed_kinds(const void *prev, char *desc);
+
+static inline enum cbs_test_kind cbs_test_kind(struct kunit *test)
+{
+	return *(const enum cbs_test_kind *)test->param_value;
+}
+
+/* Random numbers, from the run's seed and the name of the case. */
+u32 cbs_test_seed(void);
+void cbs_test_reseed(u64 seed);
+u32 cbs_test_below(u32 limit);
+
+static inline bool cbs_test_one_in(u32 n)
+{
+	return !cbs_test_below(n);
+}
+
+/* Failing the allocation of blocks. Meanwhile, other tasks get none at all. */
+void cbs_test_starve(unsigned int percent);
+void cbs_test_fail_nth(unsigned long n);
+unsigned long cbs_test_failures(void);
+void cbs_test_drop_spares(struct cbs_pool *pool);
+
+/* The blocks and list steps that searches have visited since the last call. */
+unsigned long cbs_test_visits(void);
+
+/* Things that last until the case ends, unless released before. */
+void cbs_test_defer(struct kunit *test, void (*fn)(void *data), void *data);
+void cbs_test_release(struct kunit *test, void *data);
+void *cbs_test_zalloc(struct kunit *test, size_t size);
+struct seq_file *cbs_test_seq(struct kunit *test, size_t size);
+struct cbs_backing cbs_test_backing(struct kunit *test, enum cbs_test_kind kind, u64 base,
+				    u64 size);
+void cbs_test_cbs(struct kunit *test, struct cbs *cbs, const struct cbs_config *config);
+struct cbs_pool *cbs_test_create(struct kunit *test, const struct cbs_pool_config *config);
+struct cbs_pool *cbs_test_pool(struct kunit *test, enum cbs_test_kind kind, u64 grain,
+			       unsigned int flags, u64 base, u64 size);
+
+static inline void *cbs_test_bytes(const struct cbs_backing *backing)
+{
+	return backing->mem ?: (__force void *)backing->io;
+}
+
+static inline struct cbs_pool_stats cbs_test_stats(struct cbs_pool *pool)
+{
+	struct cbs_pool_stats stats;
+
+	cbs_pool_get_stats(pool, &stats);
+	return stats;
+}
+
+#endif /* _CBS_TEST_COMMON_H */

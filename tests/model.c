@@ -1,0 +1,160 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* The bitmap model. It shares no code with what it judges. */
+
+#include <linux/math64.h>
+
+#include "model.h"
+
+#define PATTERN	0xa5
+
+void cbs_model_init(struct cbs_model *model, struct kunit *test, u64 grain,
+		    const struct cbs_backing *backing)
+{
+	*model = (struct cbs_model){
+		.test = test,
+		.base = backing->base,
+		.grain = grain,
+		.bytes = cbs_test_bytes(backing),
+	};
+	if (model->bytes)
+		memset(model->bytes, PATTERN, MODEL_GRAINS * grain);
+}
+EXPORT_SYMBOL_GPL(cbs_model_init);
+
+void cbs_model_add(struct cbs_model *model, struct cbs_range range)
+{
+	unsigned int first = cbs_model_index(model, range.base);
+
+	bitmap_set(model->set, first, cbs_model_index(model, range.limit) - first);
+}
+EXPORT_SYMBOL_GPL(cbs_model_add);
+
+/* Writing the pattern also wrecks any descriptor that was wrongly left there. */
+void cbs_model_remove(struct cbs_model *model, struct cbs_range range)
+{
+	unsigned int first = cbs_model_index(model, range.base);
+
+	bitmap_clear(model->set, first, cbs_model_index(model, range.limit) - first);
+	if (model->bytes)
+		memset(model->bytes + (range.base - model->base), PATTERN, cbs_range_size(&range));
+}
+EXPORT_SYMBOL_GPL(cbs_model_remove);
+
+void cbs_model_check_bytes(const struct cbs_model *model)
+{
+	unsigned int first, end;
+
+	if (!model->bytes)
+		return;
+	for_each_clear_bitrange(first, end, model->set, MODEL_GRAINS)
+		KUNIT_ASSERT_NULL_MSG(model->test,
+				      memchr_inv(model->bytes + first * model->grain, PATTERN,
+						 (end - first) * model->grain),
+				      "grains %u to %u are not free, but were written", first, end);
+}
+EXPORT_SYMBOL_GPL(cbs_model_check_bytes);
+
+bool cbs_model_all(const struct cbs_model *model, struct cbs_range range)
+{
+	unsigned int end = cbs_model_index(model, range.limit);
+
+	return find_next_zero_bit(model->set, end, cbs_model_index(model, range.base)) == end;
+}
+EXPORT_SYMBOL_GPL(cbs_model_all);
+
+bool cbs_model_any(const struct cbs_model *model, struct cbs_range range)
+{
+	unsigned int end = cbs_model_index(model, range.limit);
+
+	return find_next_bit(model->set, end, cbs_model_index(model, range.base)) < end;
+}
+EXPORT_SYMBOL_GPL(cbs_model_any);
+
+/* The whole run that holds @addr, or else the first above it. */
+bool cbs_model_next(const struct cbs_model *model, u64 addr, struct cbs_range *run)
+{
+	unsigned int first = cbs_model_index(model, max(addr, model->base));
+
+	first = find_next_bit(model->set, MODEL_GRAINS, first);
+	if (first == MODEL_GRAINS)
+		return false;
+	run->limit = cbs_model_addr(model, find_next_zero_bit(model->set, MODEL_GRAINS, first));
+	while (first && test_bit(first - 1, model->set))
+		first--;
+	run->base = cbs_model_addr(model, first);
+	return true;
+}
+EXPORT_SYMBOL_GPL(cbs_model_next);
+
+struct cbs_stats cbs_model_stats(const struct cbs_model *model)
+{
+	struct cbs_stats stats = {};
+	struct cbs_range run = {};
+
+	while (cbs_model_next(model, run.limit, &run)) {
+		stats.size += cbs_range_size(&run);
+		stats.largest = max(stats.largest, cbs_range_size(&run));
+		stats.ranges++;
+	}
+	return stats;
+}
+EXPORT_SYMBOL_GPL(cbs_model_stats);
+
+static bool satisfies(const struct cbs_request *req, u64 addr, u64 size)
+{
+	u64 phase = 0;
+
+	if (req->align)
+		div64_u64_rem(addr, req->align, &phase);
+	if (phase != req->phase || addr < req->window_base)
+		return false;
+	if (req->window_limit && addr + size > req->window_limit)
+		return false;
+	return !req->boundary ||
+	       div64_u64(addr, req->boundary) == div64_u64(addr + size - 1, req->boundary);
+}
+
+/* Try every address. */
+bool cbs_model_place(const struct cbs_model *model, const struct cbs_request *req, u64 *addr)
+{
+	u64 size = ALIGN(req->size, model->grain), best = 0, at;
+	struct cbs_range run = {};
+
+	while (cbs_model_next(model, run.limit, &run)) {
+		for (at = run.base; run.limit - at >= size; at += model->grain) {
+			if (!satisfies(req, at, size))
+				continue;
+			if (!best || req->fit == CBS_FIT_LAST ||
+			    (req->fit == CBS_FIT_BEST && cbs_range_size(&run) < best)) {
+				best = cbs_range_size(&run);
+				*addr = at;
+			}
+		}
+	}
+	return best;
+}
+EXPORT_SYMBOL_GPL(cbs_model_place);
+
+/* A range that is mostly all in the set, or all out of it, and often at an edge. */
+struct cbs_range cbs_model_pick(const struct cbs_model *model, bool in_set)
+{
+	unsigned int first = cbs_test_below(MODEL_GRAINS), end, low, high;
+
+	if (!cbs_test_one_in(5))
+		while (first < MODEL_GRAINS - 1 && test_bit(first, model->set) != in_set)
+			first++;
+	for (low = first; low && test_bit(low - 1, model->set) == in_set;)
+		low--;
+	for (high = first + 1; high < MODEL_GRAINS && test_bit(high, model->set) == in_set;)
+		high++;
+
+	end = cbs_test_one_in(4) ? high : min(high, first + 1 + cbs_test_below(4));
+	if (cbs_test_one_in(4))
+		first = low;
+	if (cbs_test_one_in(16) && first)
+		first--;
+	if (cbs_test_one_in(16) && end < MODEL_GRAINS)
+		end++;
+	return (struct cbs_range){ cbs_model_addr(model, first), cbs_model_addr(model, end) };
+}
+EXPORT_SYMBOL_GPL(cbs_model_pick);
