@@ -12,9 +12,10 @@ obj-$(CONFIG_CBS) += cbs.o
 cbs-y := cbs_place.o cbs_stack.o cbs_freelist.o
 cbs-y += cbs_block.o cbs_index.o cbs_tree.o
 cbs-y += cbs_core.o cbs_api.o cbs_describe.o
-cbs-y += cbs_pool.o cbs_reserve.o cbs_alloc.o cbs_scatter.o cbs_free.o cbs_report.o
+cbs-y += cbs_pool.o cbs_reserve.o cbs_alloc.o cbs_scatter.o cbs_free.o
+cbs-y += cbs_percpu.o cbs_report.o
 cbs-y += cbs_debugfs.o cbs_main.o
 
 obj-$(CONFIG_CBS_KUNIT_TEST) += cbs_kunit.o tests/
 obj-$(CONFIG_CBS_SAMPLES) += samples/
-obj-$(CONFIG_CBS_REPLAY) += bench/
+obj-$(or $(CONFIG_CBS_REPLAY),$(CONFIG_CBS_BENCH)) += bench/

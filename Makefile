@@ -14,6 +14,8 @@ make test            Build a test kernel, and run the test suites in QEMU
                        FILTER=name or glob, SEED=number
 make replay          Run an allocation trace through the module, in QEMU
                        TRACE=file, FIT=first|last|best, GRAIN=bytes
+make bench           Compare cbs with the kernel's allocators, in User-Mode Linux
+                       TRACE=files or directory, WORKLOADS=names, ROUNDS=n, ONLY=names
 make lint            Run checkpatch, kernel-doc, W=1, sparse, shellcheck, flake8, mypy
 make clean           Remove what was built here; the cache of kernels stays
 
@@ -23,7 +25,7 @@ Kernels are kept in CBS_CACHE (default: ~/.cache/cbs).
 endef
 export HELP
 
-.PHONY: modules demo test replay lint clean help
+.PHONY: modules demo test replay bench lint clean help
 
 modules:
 	@test -f "$(KDIR)/Makefile" || { \
@@ -38,6 +40,9 @@ test:
 
 replay:
 	@scripts/replay.sh stock
+
+bench:
+	@scripts/bench.sh
 
 lint:
 	@scripts/lint.sh

@@ -6,7 +6,7 @@
 #include <linux/sched/mm.h>
 #include <linux/sched/signal.h>
 
-#include "cbs_pool.h"
+#include "cbs_percpu.h"
 
 static bool power_of_2(u64 value)
 {
@@ -92,6 +92,8 @@ static int alloc(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp
 	if (err)
 		return err;
 	might_alloc(gfp);
+	if (pool->caches && cbs_percpu_alloc(pool, &q, gfp, addr))
+		return 0;
 
 	cbs_pool_lock(&call);
 	do

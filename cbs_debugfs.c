@@ -12,6 +12,7 @@
 #include <linux/slab.h>
 
 #include "cbs_debugfs.h"
+#include "cbs_percpu.h"
 
 #define NAME_MAX_LEN	200
 
@@ -57,8 +58,10 @@ static void *walk_start(struct seq_file *m, loff_t *pos)
 {
 	struct walk *walk = m->private;
 
-	if (!*pos)
+	if (!*pos) {
 		walk->addr = 0;
+		cbs_percpu_drain(walk->pool);
+	}
 	return cbs_pool_next(walk->pool, walk->addr, &walk->spot) ? walk : NULL;
 }
 

@@ -4,7 +4,7 @@
 #include <linux/export.h>
 #include <linux/sched/mm.h>
 
-#include "cbs_pool.h"
+#include "cbs_percpu.h"
 
 /* Free @range, leaving @remnants pieces of the allocation that it was part of. */
 int cbs_pool_give(struct cbs_pool *pool, struct cbs_range range, int remnants)
@@ -20,6 +20,19 @@ int cbs_pool_give(struct cbs_pool *pool, struct cbs_range range, int remnants)
 		pool->live = 0;
 	cbs_pool_wake(pool);
 	return 0;
+}
+
+static int free_whole(struct cbs_pool *pool, struct cbs_range range)
+{
+	struct cbs_call call = { .pool = pool };
+	int err = pool->caches ? cbs_percpu_free(pool, range) : -EAGAIN;
+
+	if (err != -EAGAIN)
+		return err;
+	cbs_pool_lock(&call);
+	err = cbs_pool_span(pool, range) ? cbs_pool_give(pool, range, 0) : -ERANGE;
+	cbs_pool_unlock(&call, err);
+	return err;
 }
 
 /**
@@ -39,15 +52,10 @@ int cbs_pool_give(struct cbs_pool *pool, struct cbs_range range, int remnants)
  */
 int cbs_pool_free(struct cbs_pool *pool, u64 addr, u64 size)
 {
-	struct cbs_call call = { .pool = pool };
 	struct cbs_range range;
-	int err = cbs_pool_enter(pool) ?: cbs_pool_range(pool, addr, size, &range);
+	int err = cbs_pool_enter(pool) ?: cbs_pool_range(pool, addr, size, &range) ?:
+		  free_whole(pool, range);
 
-	if (likely(!err)) {
-		cbs_pool_lock(&call);
-		err = cbs_pool_span(pool, range) ? cbs_pool_give(pool, range, 0) : -ERANGE;
-		cbs_pool_unlock(&call, err);
-	}
 	return cbs_pool_result(pool, err, addr, size);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_free);

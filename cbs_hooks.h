@@ -11,10 +11,12 @@
  * struct cbs_hooks - Set by one test at a time.
  * @fail: Asked before each allocation of a block, which fails if it says so.
  * @visit: Told of each block that a search looks at, and of each step on a list.
+ * @lock: Told each time that a pool's lock is taken.
  */
 struct cbs_hooks {
 	bool (*fail)(gfp_t gfp);
 	void (*visit)(void);
+	void (*lock)(void);
 };
 
 extern struct cbs_hooks cbs_hooks;
@@ -29,15 +31,22 @@ static inline bool cbs_hook_fail(gfp_t gfp)
 	return fail && fail(gfp);
 }
 
+static inline void cbs_hook_call(void (*hook)(void))
+{
+	if (hook)
+		hook();
+}
+
 static inline void cbs_hook_visit(void)
 {
-	void (*visit)(void);
+	if (IS_ENABLED(CONFIG_CBS_KUNIT_TEST))
+		cbs_hook_call(READ_ONCE(cbs_hooks.visit));
+}
 
-	if (!IS_ENABLED(CONFIG_CBS_KUNIT_TEST))
-		return;
-	visit = READ_ONCE(cbs_hooks.visit);
-	if (visit)
-		visit();
+static inline void cbs_hook_lock(void)
+{
+	if (IS_ENABLED(CONFIG_CBS_KUNIT_TEST))
+		cbs_hook_call(READ_ONCE(cbs_hooks.lock));
 }
 
 #endif /* _CBS_HOOKS_H */

@@ -6,12 +6,14 @@
 #include <linux/slab.h>
 
 #include "cbs_debugfs.h"
-#include "cbs_hooks.h"
+#include "cbs_percpu.h"
 
 #if IS_ENABLED(CONFIG_CBS_KUNIT_TEST)
 struct cbs_hooks cbs_hooks;
 EXPORT_SYMBOL_GPL(cbs_hooks);
 #endif
+
+#define POOL_FLAGS	(CBS_POOL_BEST_FIT | CBS_POOL_PERCPU)
 
 static int init_pool(struct cbs_pool *pool, const struct cbs_pool_config *config)
 {
@@ -30,7 +32,27 @@ static int init_pool(struct cbs_pool *pool, const struct cbs_pool_config *config
 	init_waitqueue_head(&pool->wait);
 	INIT_DELAYED_WORK(&pool->work, cbs_pool_work);
 	ratelimit_state_init(&pool->ratelimit, DEFAULT_RATELIMIT_INTERVAL, DEFAULT_RATELIMIT_BURST);
-	return cbs_debugfs_register(pool, config->name);
+	if (pool->free.notify) {
+		lockdep_register_key(&pool->key);
+		lockdep_register_key(&pool->cache_key);
+		lockdep_set_class(&pool->lock, &pool->key);
+	}
+	return 0;
+}
+
+static void free_pool(struct cbs_pool *pool)
+{
+	cbs_percpu_destroy(pool);
+	cancel_delayed_work_sync(&pool->work);
+	cbs_pool_report_leaks(pool);
+	if (pool->free.notify) {
+		lockdep_unregister_key(&pool->key);
+		lockdep_unregister_key(&pool->cache_key);
+	}
+	cbs_finish(&pool->free);
+	cbs_finish(&pool->spans);
+	kfree(pool->label);
+	kfree(pool);
 }
 
 /**
@@ -47,7 +69,7 @@ struct cbs_pool *cbs_pool_create(const struct cbs_pool_config *config)
 	struct cbs_pool *pool;
 	int err;
 
-	if (!config || (config->flags & ~CBS_POOL_BEST_FIT))
+	if (!config || (config->flags & ~POOL_FLAGS))
 		return ERR_PTR(-EINVAL);
 	pool = kzalloc(sizeof(*pool), GFP_KERNEL);
 	if (!pool)
@@ -55,6 +77,14 @@ struct cbs_pool *cbs_pool_create(const struct cbs_pool_config *config)
 	err = init_pool(pool, config);
 	if (err) {
 		kfree(pool);
+		return ERR_PTR(err);
+	}
+
+	if (config->flags & CBS_POOL_PERCPU)
+		err = cbs_percpu_create(pool);
+	err = err ?: cbs_debugfs_register(pool, config->name);
+	if (err) {
+		free_pool(pool);
 		return ERR_PTR(err);
 	}
 	return pool;
@@ -73,12 +103,7 @@ void cbs_pool_destroy(struct cbs_pool *pool)
 	if (IS_ERR_OR_NULL(pool) || cbs_pool_result(pool, cbs_pool_enter(pool), 0, 0))
 		return;
 	cbs_debugfs_unregister(pool);
-	cancel_delayed_work_sync(&pool->work);
-	cbs_pool_report_leaks(pool);
-	cbs_finish(&pool->free);
-	cbs_finish(&pool->spans);
-	kfree(pool->label);
-	kfree(pool);
+	free_pool(pool);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_destroy);
 
@@ -111,14 +136,21 @@ static int __init cbs_main_init(void)
 {
 	int err = cbs_blocks_init();
 
-	if (!err)
-		cbs_debugfs_init();
-	return err;
+	if (err)
+		return err;
+	err = cbs_percpu_init();
+	if (err) {
+		cbs_blocks_exit();
+		return err;
+	}
+	cbs_debugfs_init();
+	return 0;
 }
 
 static void __exit cbs_main_exit(void)
 {
 	cbs_debugfs_exit();
+	cbs_percpu_exit();
 	cbs_blocks_exit();
 }
 

@@ -4,7 +4,7 @@
 #include <linux/export.h>
 #include <linux/string.h>
 
-#include "cbs_pool.h"
+#include "cbs_percpu.h"
 
 /* Unlike an allocation's, a span's size is not rounded: it may not be there. */
 static int enter_span(struct cbs_pool *pool, u64 base, u64 size, struct cbs_range *range)
@@ -78,7 +78,8 @@ static int remove(struct cbs_call *call, struct cbs_range range)
 
 	if (!span)
 		return -ERANGE;
-	if (!cbs_core_holds(&pool->free, range.base, range.limit, &spot))
+	/* The caches must forget the span, even if they hold none of it. */
+	if (cbs_pool_caching(call) || !cbs_core_holds(&pool->free, range.base, range.limit, &spot))
 		return -EBUSY;
 
 	err = cbs_pool_reserve(call, cbs_range_remnants(&spot.range, range.base, range.limit) - 1 +
@@ -133,7 +134,7 @@ void cbs_pool_read_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats)
 		.listed = free.listed,
 		.lost = free.lost,
 		.metadata = sizeof(*pool) + cbs_tree_bytes(&pool->free.tree) +
-			    cbs_tree_bytes(&pool->spans.tree),
+			    cbs_tree_bytes(&pool->spans.tree) + cbs_percpu_bytes(pool),
 	};
 }
 
@@ -141,6 +142,8 @@ void cbs_pool_read_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats)
  * cbs_pool_get_stats() - Measure a pool.
  * @pool: The pool.
  * @stats: Receives the figures, or zeros if the call is refused.
+ *
+ * Like the other calls that only look, this first drains any per-CPU caches.
  *
  * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed.
  */
@@ -154,6 +157,7 @@ void cbs_pool_get_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats)
 			memset(stats, 0, sizeof(*stats));
 		return;
 	}
+	cbs_percpu_drain(pool);
 	cbs_pool_lock(&call);
 	cbs_pool_read_stats(pool, stats);
 	cbs_pool_release(&call);
@@ -194,7 +198,10 @@ bool cbs_pool_next_free(struct cbs_pool *pool, u64 addr, struct cbs_range *range
 
 	if (!err && (!range || !IS_ALIGNED(addr, pool->free.grain)))
 		err = -EINVAL;
-	if (cbs_pool_result(pool, err, addr, 0) || !cbs_pool_next(pool, addr, &spot))
+	if (cbs_pool_result(pool, err, addr, 0))
+		return false;
+	cbs_percpu_drain(pool);
+	if (!cbs_pool_next(pool, addr, &spot))
 		return false;
 	*range = spot.range;
 	return true;
@@ -216,7 +223,10 @@ bool cbs_pool_is_free(struct cbs_pool *pool, u64 addr, u64 size)
 	struct cbs_spot spot;
 	int err = cbs_pool_enter(pool) ?: cbs_pool_range(pool, addr, size, &range);
 
-	return !cbs_pool_result(pool, err, addr, size) && cbs_pool_next(pool, addr, &spot) &&
+	if (cbs_pool_result(pool, err, addr, size))
+		return false;
+	cbs_percpu_drain(pool);
+	return cbs_pool_next(pool, addr, &spot) &&
 	       cbs_range_holds(&spot.range, range.base, range.limit);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_is_free);

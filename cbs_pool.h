@@ -23,6 +23,7 @@
 #include <linux/workqueue.h>
 
 #include "cbs_core.h"
+#include "cbs_hooks.h"
 
 /* The most blocks that a pool keeps beyond what it needs. */
 #define CBS_SPARE_MAX	32
@@ -31,6 +32,8 @@
  * struct cbs_pool - An allocator of address space.
  * @lock: Guards the fields down to @generation.
  * @holder: Who holds @lock. Read without it, to refuse re-entry.
+ * @caches: The per-CPU caches, or NULL.
+ * @bypass: While it is not 0 the caches take nothing. Read under their locks.
  * @live: The number of allocations, if the caller frees each one whole.
  * @waiters: The number of callers in cbs_pool_alloc_wait().
  * @free: The addresses that can be allocated.
@@ -39,6 +42,9 @@
  * @wait: Where the waiters sleep.
  * @work: Empties the list, and frees surplus blocks.
  * @ratelimit: Limits the reports of misuse.
+ * @hotplug: Links it among the pools that have caches.
+ * @key: If it has callbacks, which may use other pools, the class of @lock.
+ * @cache_key: Likewise for the locks of @caches.
  * @label: The pool's name, made safe and unique.
  * @link: Links it among all pools.
  * @dir: Its debugfs directory, or NULL.
@@ -46,6 +52,8 @@
 struct cbs_pool {
 	spinlock_t lock;	/* taken with interrupts off */
 	struct task_struct *holder;
+	struct cbs_cache __percpu *caches;
+	unsigned int bypass;
 	unsigned long live;
 	unsigned int waiters;
 	struct cbs free;
@@ -55,6 +63,8 @@ struct cbs_pool {
 	wait_queue_head_t wait;
 	struct delayed_work work;
 	struct ratelimit_state ratelimit;
+	struct hlist_node hotplug;
+	struct lock_class_key key, cache_key;
 	const char *label;
 	struct list_head link;
 	struct dentry *dir;
@@ -64,6 +74,7 @@ struct cbs_pool {
  * struct cbs_call - One call on a pool.
  * @pool: The pool.
  * @gfp: How the call may allocate blocks.
+ * @drained: Whether it has raised the pool's bypass and drained the caches.
  * @irq: The interrupt state to restore.
  * @wanting: After -EAGAIN, the tree that lacks blocks.
  * @wanted: How many it lacks.
@@ -71,6 +82,7 @@ struct cbs_pool {
 struct cbs_call {
 	struct cbs_pool *pool;
 	gfp_t gfp;
+	bool drained;
 	unsigned long irq;
 	struct cbs_tree *wanting;
 	unsigned long wanted;
@@ -149,6 +161,7 @@ static inline void cbs_pool_lock(struct cbs_call *call)
 {
 	spin_lock_irqsave(&call->pool->lock, call->irq);
 	WRITE_ONCE(call->pool->holder, current);
+	cbs_hook_lock();
 }
 
 /* Unlock after only looking. */
@@ -174,6 +187,12 @@ static inline int cbs_pool_reserve(struct cbs_call *call, long growth)
 	return growth > 0 && lack > 0 ? cbs_pool_stock(call, tree, lack) : 0;
 }
 
+/* Whether there may be free ranges that the call cannot see. */
+static inline bool cbs_pool_caching(const struct cbs_call *call)
+{
+	return call->pool->caches && !call->drained;
+}
+
 static inline bool cbs_pool_retry(struct cbs_call *call, int *err)
 {
 	return unlikely(*err) && cbs_pool_mend(call, err);
@@ -184,6 +203,8 @@ static inline void cbs_pool_unlock(struct cbs_call *call, int err)
 {
 	struct cbs_pool *pool = call->pool;
 
+	if (unlikely(call->drained))
+		WRITE_ONCE(pool->bypass, pool->bypass - 1);
 	if (unlikely(pool->free.list.count || cbs_pool_surplus(pool) > CBS_SPARE_MAX))
 		cbs_pool_settle(pool, err);
 	cbs_pool_release(call);
@@ -213,6 +234,7 @@ int cbs_pool_give(struct cbs_pool *pool, struct cbs_range range, int remnants);
 /* cbs_report.c */
 void cbs_pool_failed(struct cbs_pool *pool, int err, u64 addr, u64 size, const char *func,
 		     unsigned long caller);
+void cbs_pool_report_late(struct cbs_pool *pool, u64 addr, u64 size);
 void cbs_pool_report_leaks(struct cbs_pool *pool);
 
 /* How an exported function returns @err. This reports its caller's misuse. */

@@ -39,6 +39,14 @@ __cold void cbs_pool_failed(struct cbs_pool *pool, int err, u64 addr, u64 size, 
 			pool->label, func, why, err, addr, size, (void *)caller);
 }
 
+/* A double free that a cache took. Who made it is no longer known. */
+__cold void cbs_pool_report_late(struct cbs_pool *pool, u64 addr, u64 size)
+{
+	if (__ratelimit(&pool->ratelimit))
+		pr_warn("%s: freed twice through a per-CPU cache: address %#llx size %#llx\n",
+			pool->label, addr, size);
+}
+
 /* Find the first run of addresses from @addr on that are in a span but not free. */
 static bool next_used(struct cbs_pool *pool, u64 addr, struct cbs_range *used)
 {

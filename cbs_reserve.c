@@ -3,7 +3,7 @@
 
 #include <linux/export.h>
 
-#include "cbs_pool.h"
+#include "cbs_percpu.h"
 
 /* Time for memory to come back, before the work item tries again. */
 #define WORK_DELAY	(HZ / 10)
@@ -51,13 +51,30 @@ static int stock_sleeping(struct cbs_call *call)
 	return err;
 }
 
+/* The caches stay empty from now until cbs_pool_unlock(). */
+static void drain_caches(struct cbs_call *call)
+	__must_hold(&call->pool->lock)
+{
+	call->drained = true;
+	WRITE_ONCE(call->pool->bypass, call->pool->bypass + 1);
+	cbs_pool_release(call);
+	cbs_percpu_drain(call->pool);
+	cbs_pool_lock(call);
+}
+
 /* Returns whether the attempt that failed with @err is worth making again. */
 bool cbs_pool_mend(struct cbs_call *call, int *err)
 {
-	if (*err != -EAGAIN)
+	if (*err == -EAGAIN) {
+		*err = stock_sleeping(call);
+		if (!*err)
+			return true;
+	}
+	/* The caches may hold the room, or the reserve, that was lacking. */
+	if (!cbs_pool_caching(call) || (*err != -ENOSPC && *err != -EBUSY && *err != -ENOMEM))
 		return false;
-	*err = stock_sleeping(call);
-	return !*err;
+	drain_caches(call);
+	return true;
 }
 
 /* Returns whether the pool is as it should be. */
@@ -123,7 +140,7 @@ void cbs_pool_work(struct work_struct *work)
 }
 
 /**
- * cbs_pool_drain() - Move every listed range to the tree.
+ * cbs_pool_drain() - Move every listed or cached range to the tree.
  * @pool: The pool.
  *
  * Call this before the backing loses its contents, as when a device suspends.
@@ -139,6 +156,7 @@ int cbs_pool_drain(struct cbs_pool *pool)
 
 	if (!err) {
 		might_sleep();
+		cbs_percpu_drain(pool);
 		err = drain(pool, GFP_KERNEL | __GFP_RETRY_MAYFAIL);
 	}
 	return cbs_pool_result(pool, err, 0, 0);

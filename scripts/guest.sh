@@ -81,7 +81,7 @@ make_initramfs() {
 boot_um() {
 	# It ends by killing its process group, so it gets one of its own.
 	timeout -k 5 "$limit" setsid -w "$kernel/image" mem="${memory}M" initrd="$tmp/initramfs" \
-		uml_dir="$tmp" con=null con1=null,fd:3 console=stderr cbs_out=tty1 \
+		uml_dir="$tmp" con=null con0=null,fd:2 con1=null,fd:3 console=tty0 cbs_out=tty1 \
 		"${cmdline[@]}" 3>&1 &>"$log" </dev/null | tr -d '\r'
 }
 

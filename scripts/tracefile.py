@@ -124,10 +124,17 @@ def read(path: str) -> list[Event]:
     return events
 
 
-def pack(path: str, grain: int) -> bytes:
+def complete(events: list[Event]) -> list[Event]:
+    """Add a free for each allocation that has none."""
+    last = {event.slot: event for event in events}
+    return events + [event._replace(free=True) for event in last.values() if not event.free]
+
+
+def pack(path: str, grain: int, free_all: bool = False) -> bytes:
     """Each alignment becomes the least that is a multiple of the grain too."""
     packed = []
-    for event in read(path):
+    events = read(path)
+    for event in complete(events) if free_all else events:
         align = math.lcm(event.align, grain)
         if align > MAX_NUMBER:
             raise TraceError(f"{path}: line {event.line}: ALIGN is too large for this grain")
@@ -138,6 +145,7 @@ def pack(path: str, grain: int) -> bytes:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--grain", default="1", help="a power of two (default: 1)")
+    parser.add_argument("--free-all", action="store_true", help="end with nothing allocated")
     parser.add_argument("trace")
     parser.add_argument("output")
     args = parser.parse_args()
@@ -145,7 +153,7 @@ def main() -> None:
         grain = number(args.grain[:MAX_LINE], "the grain")
         if not grain or grain & (grain - 1):
             raise TraceError(f"the grain is {grain}, not a power of two")
-        data = pack(args.trace, grain)
+        data = pack(args.trace, grain, args.free_all)
     except TraceError as error:
         sys.exit(f"error: {error}")
     with open(args.output, "wb") as file:

@@ -136,34 +136,25 @@ static void freeing_in_order_is_linear_on_the_list(struct kunit *test)
 	}
 }
 
-struct holds {
-	unsigned long run, longest;
-};
+/* The blocks that have reached the tree in this hold of the lock, and the most in any. */
+static unsigned long arrivals, most_arrivals;
 
 static void count_arrival(const struct cbs_block *block, u64 old, u64 new, void *data)
 {
-	struct holds *holds = data;
-
-	holds->longest = max(holds->longest, ++holds->run);
+	arrivals++;
+	most_arrivals = max(most_arrivals, arrivals);
 }
 
-static struct holds holds;
-
-/* A sleeping allocation shows that the lock was dropped. */
-static bool end_hold(gfp_t gfp)
+static void begin_hold(void)
 {
-	if (gfpflags_allow_blocking(gfp)) {
-		might_sleep();
-		holds.run = 0;
-	}
-	return false;
+	arrivals = 0;
 }
 
 static void a_drain_does_bounded_work_for_each_hold_of_the_lock(struct kunit *test)
 {
 	struct cbs_pool_config config = {
 		.backing = cbs_test_backing(test, KIND_MEM, 0, 2 * MANY * WORD),
-		.callbacks = { .on_new = count_arrival, .data = &holds },
+		.callbacks = { .on_new = count_arrival },
 	};
 	struct cbs_pool *pool = cbs_test_create(test, &config);
 	int i;
@@ -179,15 +170,15 @@ static void a_drain_does_bounded_work_for_each_hold_of_the_lock(struct kunit *te
 	cancel_delayed_work_sync(&pool->work);
 	KUNIT_ASSERT_EQ(test, cbs_test_stats(pool).listed, MANY);
 
-	holds = (struct holds){};
+	most_arrivals = 0;
+	WRITE_ONCE(cbs_hooks.lock, begin_hold);
 	cbs_test_fail_nth(ULONG_MAX);
 	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, (2 * MANY - 1) * WORD, WORD), 0);
 	cancel_delayed_work_sync(&pool->work);
-	KUNIT_EXPECT_EQ(test, holds.longest, 1 + CBS_DRAIN_STEP);
+	KUNIT_EXPECT_EQ(test, most_arrivals, 1 + CBS_DRAIN_STEP);
 
-	WRITE_ONCE(cbs_hooks.fail, end_hold);
 	KUNIT_EXPECT_EQ(test, cbs_pool_drain(pool), 0);
-	KUNIT_EXPECT_EQ(test, holds.longest, 32);
+	KUNIT_EXPECT_EQ(test, most_arrivals, 32);
 	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).listed, 0);
 	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).ranges, MANY);
 }

@@ -141,6 +141,7 @@ void cbs_test_exit(struct kunit *test)
 {
 	WRITE_ONCE(cbs_hooks.fail, NULL);
 	WRITE_ONCE(cbs_hooks.visit, NULL);
+	WRITE_ONCE(cbs_hooks.lock, NULL);
 }
 EXPORT_SYMBOL_GPL(cbs_test_exit);
 

@@ -12,6 +12,7 @@ struct cbs_pool;
 struct device;
 
 #define CBS_POOL_BEST_FIT	BIT(0)
+#define CBS_POOL_PERCPU		BIT(1)
 
 /* The most pieces in a scattered allocation, all taken in one hold of the lock. */
 #define CBS_SCATTER_MAX		4096
@@ -23,6 +24,8 @@ struct device;
  * @grain: The power of two that divides every address and size. With a backing
  *	it is at least sizeof(void *). The default is the least allowed.
  * @flags: %CBS_POOL_BEST_FIT keeps the index that %CBS_FIT_BEST needs.
+ *	%CBS_POOL_PERCPU caches small ranges on each CPU, and so gives up the
+ *	order of the fits and the prompt detection of a double free.
  * @backing: How the CPU reaches the space, if it can.
  * @callbacks: Told of changes to the free ranges, under the pool's spinlock.
  */

@@ -1,0 +1,68 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* What the benchmark needs of an allocator, and of a workload. */
+#ifndef _CBS_BENCH_H
+#define _CBS_BENCH_H
+
+#include <linux/sizes.h>
+#include <linux/slab.h>
+
+#include "workload.h"
+
+/* The least that the buddy allocator allows. Everyone gets sizes rounded to it. */
+#define GRAIN_SHIFT	12
+#define GRAIN		BIT_ULL(GRAIN_SHIFT)
+
+/**
+ * struct job - A workload.
+ * @work: Its events.
+ * @setup: How many of them come first, untimed.
+ * @cyclic: Whether they end with nothing live, and so can be repeated.
+ * @space: The pool is [space, 2 * space): gen_pool cannot return 0.
+ * @holes: How many misaligned holes to make at each end of the pool.
+ */
+struct job {
+	struct cbs_workload work;
+	size_t setup;
+	bool cyclic;
+	u64 space;
+	u64 holes;
+};
+
+/**
+ * struct allocator - One contender. Its state is static, so it has one pool.
+ * @name: For the report.
+ * @create: Makes the pool, with room for this many allocations and pins.
+ * @pin: Takes an exact range for good, as the given slot.
+ * @run: Runs events, keeping each slot's address in @addrs.
+ * @metadata: The bytes that it holds now, with @live allocations.
+ * @destroy: Destroys the pool, in which only the pins are left.
+ */
+struct allocator {
+	const char *name;
+	int (*create)(u64 space, size_t slots);
+	int (*pin)(u32 slot, u64 addr, u64 size);
+	int (*run)(const struct cbs_event *event, size_t count, u64 *addrs);
+	size_t (*metadata)(size_t live);
+	void (*destroy)(void);
+};
+
+/* The loop is compiled into each contender, so that it adds no indirect call. */
+static __always_inline int run_events(const struct cbs_event *event, size_t count, u64 *addrs,
+				      int (*alloc)(const struct cbs_event *event, u64 *addr),
+				      void (*free)(const struct cbs_event *event, u64 addr))
+{
+	for (; count; count--, event++) {
+		if (event->free)
+			free(event, addrs[event->slot]);
+		else if (unlikely(alloc(event, &addrs[event->slot])))
+			return -ENOSPC;
+	}
+	return 0;
+}
+
+extern const struct allocator with_cbs, with_cbs_percpu, with_gen_pool, with_drm_mm_low,
+	with_drm_mm_best, with_maple, with_iova, with_buddy;
+
+int job_create(struct job *job, const char *name, size_t timed);
+
+#endif /* _CBS_BENCH_H */

@@ -1,0 +1,40 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The caches of a pool with CBS_POOL_PERCPU. None of this is called under its lock. */
+#ifndef _CBS_PERCPU_H
+#define _CBS_PERCPU_H
+
+#include "cbs_pool.h"
+
+#define CBS_CACHE_SIZES		8	/* from one grain to this many */
+#define CBS_CACHE_BATCH		64
+#define CBS_CACHE_DEPTH		(2 * CBS_CACHE_BATCH)
+
+/* Ranges of one size, the most recently freed last. */
+struct cbs_magazine {
+	unsigned int count;
+	u64 addrs[CBS_CACHE_DEPTH];
+};
+
+/**
+ * struct cbs_cache - What one CPU keeps of one pool.
+ * @lock: Taken before the pool's. Other CPUs take it only to drain.
+ * @span: The last span that a free was checked against, or empty.
+ * @magazines: One for each size.
+ */
+struct cbs_cache {
+	spinlock_t lock;	/* taken with interrupts off */
+	struct cbs_range span;
+	struct cbs_magazine magazines[CBS_CACHE_SIZES];
+};
+
+int cbs_percpu_init(void);
+void cbs_percpu_exit(void);
+int cbs_percpu_create(struct cbs_pool *pool);
+void cbs_percpu_destroy(struct cbs_pool *pool);
+size_t cbs_percpu_bytes(const struct cbs_pool *pool);
+
+bool cbs_percpu_alloc(struct cbs_pool *pool, const struct cbs_query *q, gfp_t gfp, u64 *addr);
+int cbs_percpu_free(struct cbs_pool *pool, struct cbs_range range);
+void cbs_percpu_drain(struct cbs_pool *pool);
+
+#endif /* _CBS_PERCPU_H */

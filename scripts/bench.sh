@@ -1,0 +1,59 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0-only
+#
+# Run the traces in $TRACE (a file, a directory of *.trace, or several of either
+# with spaces between) and the generated $WORKLOADS, each in a fresh User-Mode
+# Linux. $ROUNDS and $ONLY go to bench/bench.c.
+
+# shellcheck source=scripts/lib.sh
+. "$(dirname "$0")/lib.sh"
+
+generated='churn-100 churn-1000 churn-10000 churn-100000 churn-1000000 page-mix ring holes'
+read -ra workloads <<<"${WORKLOADS-$generated}"
+for workload in "${workloads[@]}"; do
+	[[ $workload =~ ^(churn-[1-9][0-9]{0,5}|churn-1000000|page-mix|ring|holes)$ ]] ||
+		die "no workload is called '$workload'; there are: $generated"
+done
+[[ ${ROUNDS:=11} =~ ^[1-9][0-9]?$ ]] || die "ROUNDS is '$ROUNDS', not from 1 to 99"
+[[ ${ONLY:=} =~ ^[a-z_,-]*$ ]] || die "ONLY is '$ONLY', not names with commas between"
+
+paths=("${TRACE:-}")
+[ -e "${TRACE:-}" ] || read -ra paths <<<"${TRACE:-}"
+traces=()
+for path in "${paths[@]}"; do
+	if [ -d "$path" ]; then
+		traces+=("$path"/*.trace)
+	else
+		traces+=("$path")
+	fi
+done
+
+need python3
+make_tmp
+for i in "${!traces[@]}"; do
+	"$top/scripts/tracefile.py" --grain 4096 --free-all -- "${traces[i]}" "$tmp/$i" >/dev/null
+done
+kernel=$("$top/scripts/kernel.sh" um-6.12)
+modules=$("$top/scripts/build.sh" "$kernel" bench CONFIG_CBS_BENCH=m)
+out=$top/build/bench
+mkdir -p "$out"
+
+# run KIND NAME WORKLOAD [GUEST_OPTION]...
+run() {
+	say "Running $2"
+	echo "$1 ${2//[^[:alnum:]._-]/_}"
+	"$top/scripts/guest.sh" -t 900 -m 3072 "${@:4}" "$kernel" "$modules" \
+		"$top/scripts/guest/bench.sh" workload="$3" rounds="$ROUNDS" only="$ONLY"
+}
+
+{
+	for i in "${!traces[@]}"; do
+		run trace "$(basename -- "${traces[i]}" .trace)" "/data/$i" -f "$tmp/$i"
+	done
+	for workload in "${workloads[@]}"; do
+		run generated "$workload" "$workload"
+	done
+} >"$out/raw.txt"
+
+"$top/scripts/bench_report.py" "$out/raw.txt" "$out/bench.svg" | tee "$out/bench.rst"
+say "The tables and the chart are in $out"

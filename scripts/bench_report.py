@@ -1,0 +1,134 @@
+#!/usr/bin/env python3
+# SPDX-License-Identifier: GPL-2.0-only
+"""bench_report.py RAW CHART: print the benchmark's tables, and draw its chart."""
+
+import math
+import sys
+from statistics import geometric_mean
+from typing import Callable, NamedTuple
+
+from svg import Picture, size_text
+
+
+class Result(NamedTuple):
+    ns: float
+    tail_ns: int
+    space: int
+    metadata: int
+    cut_short: bool
+
+
+class Workload(NamedTuple):
+    name: str
+    is_trace: bool
+    results: dict[str, Result]
+    dropped: dict[str, str]
+
+    def ours(self) -> str:
+        """Only the ring is judged with the per-CPU caches."""
+        return "cbs-percpu" if self.name == "ring" and not self.is_trace else "cbs"
+
+    def fastest(self, prefixes: tuple[str, ...] = ("",)) -> str:
+        peers = [name for name in self.results
+                 if name.startswith(prefixes) and not name.startswith("cbs")]
+        return min(peers, key=lambda name: self.results[name].ns, default="")
+
+    def lead(self, peer: str) -> float:
+        return self.results[peer].ns / self.results[self.ours()].ns
+
+
+def read(path: str) -> list[Workload]:
+    workloads: list[Workload] = []
+    with open(path, encoding="utf-8") as file:
+        for name, *fields in map(str.split, file):
+            if name in ("trace", "generated"):
+                workloads.append(Workload(fields[0], name == "trace", {}, {}))
+            elif len(fields) == 1:
+                workloads[-1].dropped[name] = fields[0]
+            else:
+                ps, tail, space, metadata, cut = map(int, fields)
+                workloads[-1].results[name] = Result(ps / 1000, tail, space, metadata, bool(cut))
+    return workloads
+
+
+def table(title: str, rows: list[list[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    rule = " ".join("=" * width for width in widths)
+    lines = [" ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    print(title, "-" * len(title), "", rule, lines[0], rule, *lines[1:], rule, "", sep="\n")
+
+
+def ns_text(ns: float) -> str:
+    return f"{ns:.1f}" if ns < 100 else f"{ns:,.0f}"
+
+
+def measure(title: str, workloads: list[Workload], names: list[str],
+            text: Callable[[Result], str]) -> None:
+    table(title, [["workload", *names]] + [
+        [work.name] + [text(work.results[name]) if name in work.results else
+                       work.dropped[name].replace("-", " ") for name in names]
+        for work in workloads])
+
+
+def summary(workloads: list[Workload]) -> None:
+    raced = [work for work in workloads if work.ours() in work.results and work.fastest()]
+    rows = [[work.name + (" (per-CPU caches)" if work.ours() != "cbs" else ""), work.fastest(),
+             f"{work.lead(work.fastest()):.2f}"] for work in raced]
+    leads = [work.lead(work.fastest()) for work in raced if work.is_trace]
+    if leads:
+        rows.append(["traces, geometric mean", "the fastest on each",
+                     f"{geometric_mean(leads):.2f}"])
+    generated = {work.name: work for work in raced if not work.is_trace}
+    if "holes" in generated:
+        holes = generated["holes"]
+        for peer in filter(None, (holes.fastest(("drm_mm",)), holes.fastest(("gen_pool",)))):
+            rows.append(["holes", peer, f"{holes.lead(peer):,.0f}"])
+    if "churn-100000" in generated and "churn-1000000" in generated:
+        small, large = (generated[f"churn-{live}"].results["cbs"].ns for live in (10**5, 10**6))
+        rows.append(["churn-1000000", "cbs on churn-100000", f"{small / large:.2f}"])
+    if rows:
+        table("Speed of cbs, where above 1 is faster", [["workload", "against", "ratio"], *rows])
+
+
+def chart(workloads: list[Workload], names: list[str], path: str) -> None:
+    columns, width, bar, decade = 3, 310, 15, 34
+    height = bar * len(names) + 36
+    picture = Picture(columns * width, 34 + height * math.ceil(len(workloads) / columns))
+    picture.text(10, 20, "Nanoseconds per event, on a logarithmic scale. Shorter is better.")
+    for index, work in enumerate(workloads):
+        left, top = index % columns * width + 90, index // columns * height + 50
+        picture.text(left, top, work.name, bold=True)
+        for row, name in enumerate(names):
+            y = top + 6 + row * bar
+            picture.text(left - 6, y + 10, name, "end")
+            if name not in work.results:
+                picture.text(left, y + 10, work.dropped[name].replace("-", " "))
+                continue
+            ns = work.results[name].ns
+            length = decade * math.log10(max(ns, 1.1))
+            colour = {"cbs": "#1f5fa8", "cbs-percpu": "#7fb0e0"}.get(name, "#b4b4b4")
+            picture.box(left, y, length, bar - 3, colour)
+            picture.text(left + length + 4, y + 10, ns_text(ns))
+    picture.save(path)
+
+
+def main() -> None:
+    workloads = read(sys.argv[1])
+    if not workloads or not any(work.results for work in workloads):
+        sys.exit("error: nothing was measured")
+    names = list(dict.fromkeys(name for work in workloads
+                               for name in (*work.results, *work.dropped)))
+    summary(workloads)
+    measure("Nanoseconds per event", workloads, names,
+            lambda result: ns_text(result.ns) + (" (cut)" if result.cut_short else ""))
+    measure("Nanoseconds at the 99.9th percentile", workloads, names,
+            lambda result: f"{result.tail_ns:,}")
+    measure("Address space used", workloads, names, lambda result: size_text(result.space))
+    measure("Metadata", workloads, names, lambda result: size_text(result.metadata))
+    chart(workloads, names, sys.argv[2])
+    if any("wrong-answer" in work.dropped.values() for work in workloads):
+        sys.exit("error: an allocator gave a wrong answer")
+
+
+if __name__ == "__main__":
+    main()

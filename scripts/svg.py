@@ -1,0 +1,39 @@
+# SPDX-License-Identifier: GPL-2.0-only
+"""The little of SVG that the charts need."""
+
+from xml.sax.saxutils import escape
+
+
+class Picture:
+    def __init__(self, width: float, height: float) -> None:
+        self.parts = [
+            f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:g}" height="{height:g}" '
+            f'viewBox="0 0 {width:g} {height:g}" font-family="sans-serif" font-size="12">'
+        ]
+        self.box(0, 0, width, height, "#fff")
+
+    def box(self, x: float, y: float, width: float, height: float, colour: str) -> None:
+        self.parts.append(f'<rect x="{x:.5g}" y="{y:.5g}" width="{width:.4g}" '
+                          f'height="{height:.4g}" fill="{colour}"/>')
+
+    def text(self, x: float, y: float, text: str, anchor: str = "start",
+             bold: bool = False) -> None:
+        weight = ' font-weight="bold"' if bold else ""
+        shown = escape("".join(char if char.isprintable() else "?" for char in text))
+        self.parts.append(f'<text x="{x:.5g}" y="{y:.5g}" text-anchor="{anchor}"{weight} '
+                          f'fill="#222">{shown}</text>')
+
+    def save(self, path: str) -> None:
+        with open(path, "w", encoding="utf-8") as file:
+            file.write("\n".join([*self.parts, "</svg>", ""]))
+
+
+def size_text(size: float) -> str:
+    """A number of bytes, to about three figures."""
+    for unit in ("B", "KiB", "MiB", "GiB", "TiB", "PiB"):
+        if size < 1024:
+            break
+        size /= 1024
+    else:
+        unit = "EiB"
+    return f"{size:.0f} {unit}" if size >= 100 else f"{size:.3g} {unit}"

@@ -1,0 +1,333 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * Per-CPU caches.
+ *
+ * guest: -c 4
+ */
+
+#include <linux/cpu.h>
+#include <linux/delay.h>
+#include <linux/percpu.h>
+#include <linux/smp.h>
+
+#include "../cbs_percpu.h"
+#include "common.h"
+
+#define GRAINS		4096
+#define SIZE		(GRAINS * WORD)
+
+static struct cbs_pool *cached_pool(struct kunit *test)
+{
+	return cbs_test_pool(test, cbs_test_kind(test), WORD, CBS_POOL_PERCPU, 0, SIZE);
+}
+
+static unsigned int cached_on(struct cbs_pool *pool, unsigned int cpu)
+{
+	unsigned int i, count = 0;
+
+	for (i = 0; i < CBS_CACHE_SIZES; i++)
+		count += per_cpu_ptr(pool->caches, cpu)->magazines[i].count;
+	return count;
+}
+
+static long touch(void *pool)
+{
+	u64 addr, size;
+	int err = 0;
+
+	for (size = WORD; !err && size <= (CBS_CACHE_SIZES + 1) * WORD; size += 2 * WORD)
+		err = cbs_pool_alloc(pool, size, GFP_KERNEL, &addr) ?: cbs_pool_free(pool, addr, size);
+	return err;
+}
+
+/* Leave nothing allocated, and something in every CPU's cache. */
+static void fill_caches(struct kunit *test, struct cbs_pool *pool)
+{
+	unsigned int cpu;
+
+	for_each_online_cpu(cpu) {
+		KUNIT_ASSERT_EQ(test, work_on_cpu(cpu, touch, pool), 0);
+		KUNIT_ASSERT_GT(test, cached_on(pool, cpu), 0);
+	}
+}
+
+static void cached_ranges_never_cause_a_failure(struct kunit *test)
+{
+	struct cbs_pool *pool = cached_pool(test);
+	struct cbs_request all = { .size = SIZE };
+	struct cbs_range range;
+	u64 addr;
+
+	fill_caches(test, pool);
+	KUNIT_EXPECT_EQ(test, cbs_pool_alloc(pool, SIZE, GFP_ATOMIC, &addr), 0);
+	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, 0, SIZE), 0);
+	fill_caches(test, pool);
+	KUNIT_EXPECT_EQ(test, cbs_pool_alloc_scatter(pool, &all, GFP_KERNEL, &range, 1), 1);
+	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, 0, SIZE), 0);
+	fill_caches(test, pool);
+	KUNIT_EXPECT_EQ(test, cbs_pool_alloc_wait(pool, &all, GFP_KERNEL, 0, &addr), 0);
+	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, 0, SIZE), 0);
+	fill_caches(test, pool);
+	KUNIT_EXPECT_EQ(test, cbs_pool_alloc_at(pool, 0, WORD, GFP_KERNEL), 0);
+	fill_caches(test, pool);
+	KUNIT_EXPECT_EQ(test, cbs_pool_resize(pool, 0, WORD, SIZE, GFP_KERNEL), 0);
+	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, 0, SIZE), 0);
+
+	fill_caches(test, pool);
+	KUNIT_EXPECT_TRUE(test, cbs_pool_is_free(pool, 0, SIZE));
+	fill_caches(test, pool);
+	KUNIT_EXPECT_TRUE(test, cbs_pool_next_free(pool, 0, &range) && cbs_range_size(&range) == SIZE);
+	fill_caches(test, pool);
+	KUNIT_EXPECT_EQ(test, cbs_pool_drain(pool), 0);
+	KUNIT_EXPECT_EQ(test, cbs_pool_used(pool), 0);
+	fill_caches(test, pool);
+	cbs_test_starve(100);
+	cbs_test_drop_spares(pool);
+	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).largest, SIZE);
+	KUNIT_EXPECT_EQ(test, pool->bypass, 0);
+}
+
+static void every_grain_can_be_had_and_freed_while_starved(struct kunit *test)
+{
+	struct cbs_pool *pool = cached_pool(test);
+	unsigned long *seen = cbs_test_zalloc(test, GRAINS / 8);
+	unsigned int i, cpu;
+	u64 addr;
+
+	fill_caches(test, pool);
+	for (i = 0; i < GRAINS; i++) {
+		KUNIT_ASSERT_EQ(test, cbs_pool_alloc(pool, WORD, GFP_KERNEL, &addr), 0);
+		KUNIT_ASSERT_FALSE(test, __test_and_set_bit((u32)addr / sizeof(long), seen));
+	}
+	KUNIT_EXPECT_EQ(test, cbs_pool_alloc(pool, WORD, GFP_KERNEL, &addr), -ENOSPC);
+
+	cbs_test_starve(100);
+	cbs_test_drop_spares(pool);
+	for (i = 0; i < GRAINS; i++) {
+		addr = (2 * i % GRAINS + 2 * i / GRAINS) * WORD;
+		KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, addr, WORD), 0);
+	}
+	for_each_possible_cpu(cpu)
+		KUNIT_EXPECT_LE(test, cached_on(pool, cpu), CBS_CACHE_DEPTH);
+	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).largest, SIZE);
+}
+
+static void a_cached_range_must_meet_the_constraints(struct kunit *test)
+{
+	struct cbs_pool *pool = cached_pool(test);
+	int i;
+
+	for (i = 0; i < 2000; i++) {
+		struct cbs_request req = {
+			.size = (1 + cbs_test_below(2)) * WORD,
+			.align = WORD << cbs_test_below(3),
+			.boundary = cbs_test_one_in(2) ? 4 * WORD : 0,
+			.window_base = cbs_test_below(2) * SIZE / 2,
+			.fit = cbs_test_below(2),
+		};
+		u64 addr;
+
+		req.window_limit = req.window_base + SIZE / 2;
+		req.phase = req.align == 4 * WORD ? cbs_test_below(3) * WORD : 0;
+		KUNIT_ASSERT_EQ(test, cbs_pool_alloc_with(pool, &req, GFP_KERNEL, &addr), 0);
+		KUNIT_ASSERT_EQ(test, addr & (req.align - 1), req.phase);
+		KUNIT_ASSERT_GE(test, addr, req.window_base);
+		KUNIT_ASSERT_LE(test, addr + req.size, req.window_limit);
+		if (req.boundary)
+			KUNIT_ASSERT_LT(test, addr ^ (addr + req.size - 1), req.boundary);
+		KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, addr, req.size), 0);
+	}
+}
+
+static void a_cache_takes_nothing_from_outside_the_spans(struct kunit *test)
+{
+	struct cbs_pool *pool = cached_pool(test);
+	int before, after;
+
+	migrate_disable();
+	before = touch(pool) ?: cbs_pool_free(pool, SIZE, WORD);
+	after = cbs_pool_remove(pool, SIZE - WORD, WORD) ?: cbs_pool_free(pool, SIZE - WORD, WORD);
+	migrate_enable();
+	KUNIT_EXPECT_EQ(test, before, -ERANGE);
+	KUNIT_EXPECT_EQ(test, after, -ERANGE);
+}
+
+static void a_double_free_is_refused_at_once_or_dropped_later(struct kunit *test)
+{
+	struct cbs_pool *pool = cached_pool(test);
+	int first, again, later;
+
+	KUNIT_ASSERT_EQ(test, cbs_pool_alloc_at(pool, 0, WORD, GFP_KERNEL), 0);
+	KUNIT_ASSERT_EQ(test, cbs_pool_alloc_at(pool, WORD, WORD, GFP_KERNEL), 0);
+	migrate_disable();
+	first = cbs_pool_free(pool, 0, WORD);
+	again = cbs_pool_free(pool, 0, WORD);
+	later = cbs_pool_free(pool, WORD, WORD) ?: cbs_pool_free(pool, 0, WORD);
+	migrate_enable();
+	KUNIT_EXPECT_EQ(test, first, 0);
+	KUNIT_EXPECT_EQ(test, again, -EEXIST);
+	KUNIT_EXPECT_EQ(test, later, 0);
+	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).free, SIZE);
+	KUNIT_EXPECT_EQ(test, cbs_pool_check(pool), 0);
+}
+
+static void parts_freed_as_if_whole_stay_cached_until_there_is_memory(struct kunit *test)
+{
+	struct cbs_pool *pool = cbs_test_pool(test, KIND_NONE, WORD, CBS_POOL_PERCPU, 0, SIZE);
+	int i, err = 0;
+
+	KUNIT_ASSERT_EQ(test, cbs_pool_alloc_at(pool, 0, SIZE, GFP_KERNEL), 0);
+	cbs_test_starve(100);
+	for (i = 0; i < GRAINS / 2 && !err; i++)
+		err = cbs_pool_free(pool, 2 * i * WORD, WORD);
+	KUNIT_EXPECT_EQ(test, err, -ENOMEM);
+	cbs_test_starve(0);
+	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).free, (i - 1) * WORD);
+}
+
+struct late_free {
+	struct work_struct work;
+	struct cbs_pool *pool;
+};
+
+static void free_once_awaited(struct work_struct *work)
+{
+	struct late_free *late = container_of(work, struct late_free, work);
+
+	while (!wq_has_sleeper(&late->pool->wait))
+		msleep(20);
+	cbs_pool_free(late->pool, 0, WORD);
+}
+
+static void a_free_for_a_waiter_is_not_cached(struct kunit *test)
+{
+	struct late_free *late = cbs_test_zalloc(test, sizeof(*late));
+	struct cbs_request req = { .size = WORD };
+	unsigned long start = jiffies;
+	u64 addr;
+
+	late->pool = cached_pool(test);
+	KUNIT_ASSERT_EQ(test, cbs_pool_alloc_at(late->pool, 0, WORD, GFP_KERNEL), 0);
+	KUNIT_ASSERT_EQ(test, cbs_pool_alloc_at(late->pool, WORD, SIZE - WORD, GFP_KERNEL), 0);
+	INIT_WORK(&late->work, free_once_awaited);
+	schedule_work(&late->work);
+	KUNIT_EXPECT_EQ(test, cbs_pool_alloc_wait(late->pool, &req, GFP_KERNEL, 60 * HZ, &addr), 0);
+	KUNIT_EXPECT_LT_MSG(test, jiffies - start, 60 * HZ, "only the timeout woke it");
+	flush_work(&late->work);
+	KUNIT_EXPECT_EQ(test, cbs_pool_free(late->pool, 0, SIZE), 0);
+}
+
+static void a_cpu_that_goes_offline_gives_its_cache_back(struct kunit *test)
+{
+	struct cbs_pool *pool = cached_pool(test);
+
+	if (!IS_ENABLED(CONFIG_HOTPLUG_CPU) || num_online_cpus() < 2)
+		kunit_skip(test, "no CPU can go offline");
+	fill_caches(test, pool);
+	KUNIT_ASSERT_EQ(test, remove_cpu(1), 0);
+	KUNIT_EXPECT_EQ(test, cached_on(pool, 1), 0);
+	KUNIT_EXPECT_GT(test, cached_on(pool, 0), 0);
+	KUNIT_EXPECT_EQ(test, add_cpu(1), 0);
+}
+
+/* Rings of single grains. Each is filled on one CPU, and emptied on that or on another. */
+#define RING		512
+#define BURST		32
+#define LAPS		24
+
+struct ring {
+	struct work_struct fill, empty;
+	struct cbs_pool *pool;
+	u64 addrs[RING];
+	unsigned int head, tail;
+	int err;
+};
+
+static atomic_t locks;
+
+static void count_lock(void)
+{
+	atomic_inc(&locks);
+}
+
+static void ring_fill(struct work_struct *work)
+{
+	struct ring *ring = container_of(work, struct ring, fill);
+
+	while (!ring->err && ring->head - ring->tail < RING)
+		ring->err = cbs_pool_alloc(ring->pool, WORD, GFP_ATOMIC,
+					   &ring->addrs[ring->head++ % RING]);
+}
+
+static void ring_empty(struct work_struct *work)
+{
+	struct ring *ring = container_of(work, struct ring, empty);
+	int i;
+
+	for (i = 0; i < BURST && !ring->err; i++)
+		ring->err = cbs_pool_free(ring->pool, ring->addrs[ring->tail++ % RING], WORD);
+}
+
+static void run_rings(struct kunit *test, bool across)
+{
+	unsigned int cpus = min(num_online_cpus(), 4U), burst, cpu, operations = 0, share;
+	struct ring *rings = cbs_test_zalloc(test, cpus * sizeof(*rings));
+	struct cbs_pool *pool = cbs_test_pool(test, KIND_NONE, WORD, CBS_POOL_PERCPU, 0, 4 * SIZE);
+
+	for (cpu = 0; cpu < cpus; cpu++) {
+		rings[cpu].pool = pool;
+		INIT_WORK(&rings[cpu].fill, ring_fill);
+		INIT_WORK(&rings[cpu].empty, ring_empty);
+	}
+	atomic_set(&locks, 0);
+	WRITE_ONCE(cbs_hooks.lock, count_lock);
+	for (burst = 0; burst < (LAPS + 1) * RING / BURST; burst++) {
+		/* Across CPUs, CPU 0 only allocates and the others only free. */
+		for (cpu = 0; cpu < cpus && burst <= LAPS * RING / BURST; cpu++)
+			schedule_work_on(across ? 0 : cpu, &rings[cpu].fill);
+		for (cpu = 0; cpu < cpus; cpu++) {
+			flush_work(&rings[cpu].fill);
+			schedule_work_on(across ? max(cpu, cpus > 1 ? 1U : 0U) : cpu, &rings[cpu].empty);
+		}
+		for (cpu = 0; cpu < cpus; cpu++)
+			flush_work(&rings[cpu].empty);
+	}
+	for (cpu = 0; cpu < cpus; cpu++) {
+		KUNIT_EXPECT_EQ(test, rings[cpu].err, 0);
+		operations += rings[cpu].head + rings[cpu].tail;
+	}
+	share = atomic_read(&locks) * 10000 / operations;
+	kunit_info(test, "%u CPUs: %u.%02u%% of %u operations took the pool's lock\n",
+		   cpus, share / 100, share % 100, operations);
+	KUNIT_EXPECT_LT(test, share, 200);
+	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).largest, 4 * SIZE);
+}
+
+static void a_ring_on_each_cpu_seldom_takes_the_lock(struct kunit *test)
+{
+	run_rings(test, false);
+}
+
+static void rings_freed_on_other_cpus_seldom_take_the_lock(struct kunit *test)
+{
+	run_rings(test, true);
+}
+
+static struct kunit_case cases[] = {
+	KUNIT_CASE_PARAM(cached_ranges_never_cause_a_failure, cbs_test_kinds),
+	KUNIT_CASE_PARAM(every_grain_can_be_had_and_freed_while_starved, cbs_test_kinds),
+	KUNIT_CASE_PARAM(a_cached_range_must_meet_the_constraints, cbs_test_kinds),
+	KUNIT_CASE_PARAM(a_cache_takes_nothing_from_outside_the_spans, cbs_test_kinds),
+	KUNIT_CASE_PARAM(a_double_free_is_refused_at_once_or_dropped_later, cbs_test_kinds),
+	KUNIT_CASE(parts_freed_as_if_whole_stay_cached_until_there_is_memory),
+	KUNIT_CASE_PARAM(a_free_for_a_waiter_is_not_cached, cbs_test_kinds),
+	KUNIT_CASE_PARAM(a_cpu_that_goes_offline_gives_its_cache_back, cbs_test_kinds),
+	KUNIT_CASE(a_ring_on_each_cpu_seldom_takes_the_lock),
+	KUNIT_CASE(rings_freed_on_other_cpus_seldom_take_the_lock),
+	{}
+};
+
+CBS_TEST_SUITE("cbs_percpu", cases);
+
+MODULE_DESCRIPTION("KUnit tests of cbs: per-CPU caches");
+MODULE_LICENSE("GPL");
