@@ -48,7 +48,7 @@ int cbs_pool_query(const struct cbs_pool *pool, const struct cbs_request *req, s
 			q->align = max(q->align, q->boundary);
 	}
 	/* The allocation begins with a naturally aligned chunk of this order. */
-	q->order = min_t(u8, __ffs64(q->align | q->phase), fls64(q->size) - 1);
+	q->order = min_t(u32, __ffs64(q->align | q->phase), fls64(q->size) - 1);
 	return 0;
 }
 
@@ -103,6 +103,32 @@ static int alloc(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp
 	return err;
 }
 
+/* The commonest case, when nothing stands in its way. Else alloc() decides. */
+static __always_inline bool alloc_quickly(struct cbs_pool *pool, u64 size, u64 *addr)
+{
+	struct cbs_call call = { .pool = pool };
+	struct cbs_block *block;
+
+	cbs_pool_lock(&call);
+	block = cbs_tree_first_fit(&pool->free.tree, size);
+	if (unlikely(!block || pool->free.list.count || cbs_pool_lack(pool, 1) > 0)) {
+		cbs_pool_release(&call);
+		return false;
+	}
+	*addr = block->range.base;
+	cbs_core_take_low(&pool->free, block, size);
+	pool->live++;
+	cbs_pool_release(&call);
+	return true;
+}
+
+static noinline int alloc_size(struct cbs_pool *pool, u64 size, gfp_t gfp, u64 *addr)
+{
+	struct cbs_request req = { .size = size };
+
+	return alloc(pool, &req, gfp, addr);
+}
+
 /**
  * cbs_pool_alloc() - Allocate at the lowest address that has room.
  * @pool: The pool.
@@ -116,9 +142,13 @@ static int alloc(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp
  */
 int cbs_pool_alloc(struct cbs_pool *pool, u64 size, gfp_t gfp, u64 *addr)
 {
-	struct cbs_request req = { .size = size };
+	u64 rounded = size;
 
-	return cbs_pool_result(pool, alloc(pool, &req, gfp, addr), 0, size);
+	might_alloc(gfp);
+	if (likely(addr && !cbs_pool_enter(pool) && !cbs_pool_round(pool, &rounded) &&
+		   !pool->caches && alloc_quickly(pool, rounded, addr)))
+		return 0;
+	return cbs_pool_result(pool, alloc_size(pool, size, gfp, addr), 0, size);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_alloc);
 

@@ -54,11 +54,12 @@ static __always_inline void changed(struct cbs *cbs, struct cbs_block *block, u6
 		report(cbs, block, old);
 }
 
-static __always_inline void resize(struct cbs *cbs, struct cbs_block *block, struct cbs_range range)
+static __always_inline void resize(struct cbs *cbs, struct cbs_block *block, struct cbs_range range,
+				   bool grow)
 {
 	u64 old = cbs_range_size(&block->range);
 
-	cbs_tree_resize(&cbs->tree, block, range);
+	cbs_tree_resize(&cbs->tree, block, range, grow);
 	changed(cbs, block, old);
 }
 
@@ -71,16 +72,16 @@ static __always_inline void erase(struct cbs *cbs, struct cbs_block *block)
 }
 
 /* Add a range that touches no other. It needs a spare block, or else a backing. */
-static void add_isolated(struct cbs *cbs, struct cbs_block *below, struct cbs_range range)
+static __always_inline void add_isolated(struct cbs *cbs, struct cbs_gap gap, struct cbs_range range)
 {
 	if (likely(cbs->tree.spares.count))
-		changed(cbs, cbs_tree_insert(&cbs->tree, below, range), 0);
+		changed(cbs, cbs_tree_insert(&cbs->tree, gap, range), 0);
 	else
 		cbs_list_add(&cbs->list, range);
 }
 
 /* Try for a spare block. Returns whether add_isolated() may be called. */
-static bool prepare_isolated(struct cbs *cbs)
+static __always_inline bool prepare_isolated(struct cbs *cbs)
 {
 	return cbs_tree_stock(&cbs->tree) || cbs_core_backed(cbs);
 }
@@ -108,12 +109,12 @@ int cbs_core_insert(struct cbs *cbs, u64 base, u64 limit)
 	if (!left && !right) {
 		if (!prepare_isolated(cbs))
 			return -ENOMEM;
-		add_isolated(cbs, gap.below, range);
+		add_isolated(cbs, gap, range);
 		return 0;
 	}
 	if (left && right)
 		erase(cbs, left >= right ? gap.above : gap.below);
-	resize(cbs, left >= right ? gap.below : gap.above, range);
+	resize(cbs, left >= right ? gap.below : gap.above, range, true);
 	return 0;
 }
 
@@ -136,14 +137,24 @@ int cbs_core_take(struct cbs *cbs, const struct cbs_spot *spot, u64 base, u64 li
 	}
 	if (left && right && !prepare_isolated(cbs))
 		return -ENOMEM;
-	resize(cbs, block, left >= right ? low : high);
+	resize(cbs, block, left >= right ? low : high, false);
 	if (left && right) {
-		if (left >= right)
-			add_isolated(cbs, block, high);
-		else
-			add_isolated(cbs, cbs_block_of(rb_prev(&block->node)), low);
+		struct cbs_range smaller = left >= right ? high : low;
+
+		add_isolated(cbs, cbs_tree_locate(&cbs->tree, smaller.base), smaller);
 	}
 	return 0;
+}
+
+/* What cbs_core_take() does for the low end of a block. */
+void cbs_core_take_low(struct cbs *cbs, struct cbs_block *block, u64 size)
+{
+	struct cbs_range rest = { block->range.base + size, block->range.limit };
+
+	if (rest.base == rest.limit)
+		erase(cbs, block);
+	else
+		resize(cbs, block, rest, false);
 }
 
 int cbs_core_delete(struct cbs *cbs, u64 base, u64 limit)
@@ -161,7 +172,7 @@ void cbs_core_drain(struct cbs *cbs, unsigned long budget)
 	while (budget-- && cbs->list.count && cbs_tree_stock(&cbs->tree)) {
 		struct cbs_range range = cbs_list_pop(&cbs->list);
 
-		add_isolated(cbs, cbs_tree_locate(&cbs->tree, range.base).below, range);
+		add_isolated(cbs, cbs_tree_locate(&cbs->tree, range.base), range);
 	}
 }
 

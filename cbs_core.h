@@ -43,6 +43,7 @@ static inline bool cbs_core_covers(const struct cbs *cbs, u64 base, u64 limit)
 
 int cbs_core_insert(struct cbs *cbs, u64 base, u64 limit);
 int cbs_core_take(struct cbs *cbs, const struct cbs_spot *spot, u64 base, u64 limit);
+void cbs_core_take_low(struct cbs *cbs, struct cbs_block *block, u64 size);
 int cbs_core_delete(struct cbs *cbs, u64 base, u64 limit);
 void cbs_core_drain(struct cbs *cbs, unsigned long budget);
 void cbs_core_set_min_size(struct cbs *cbs, u64 min_size);

@@ -7,7 +7,7 @@
 #include "cbs_percpu.h"
 
 /* Free @range, leaving @remnants pieces of the allocation that it was part of. */
-int cbs_pool_give(struct cbs_pool *pool, struct cbs_range range, int remnants)
+__always_inline int cbs_pool_give(struct cbs_pool *pool, struct cbs_range range, int remnants)
 {
 	int err = cbs_core_insert(&pool->free, range.base, range.limit);
 
@@ -22,7 +22,7 @@ int cbs_pool_give(struct cbs_pool *pool, struct cbs_range range, int remnants)
 	return 0;
 }
 
-static int free_whole(struct cbs_pool *pool, struct cbs_range range)
+static __always_inline int free_whole(struct cbs_pool *pool, struct cbs_range range)
 {
 	struct cbs_call call = { .pool = pool };
 	int err = pool->caches ? cbs_percpu_free(pool, range) : -EAGAIN;

@@ -16,12 +16,12 @@ static struct cbs_indexed_block *indexed(struct cbs_block *block)
 	return container_of(block, struct cbs_indexed_block, block);
 }
 
-static u8 order_of(const struct cbs_indexed_block *entry)
+static u32 order_of(const struct cbs_indexed_block *entry)
 {
 	return entry->block.order;
 }
 
-RB_DECLARE_CALLBACKS_MAX(static, augment, struct cbs_indexed_block, node, u8, max_order, order_of)
+RB_DECLARE_CALLBACKS_MAX(static, augment, struct cbs_indexed_block, node, u32, max_order, order_of)
 
 void cbs_index_insert(struct cbs_tree *tree, struct cbs_block *block)
 {

@@ -14,11 +14,9 @@
 struct cbs_indexed_block {
 	struct cbs_block block;
 	struct rb_node node;
-	u8 max_order;
+	u32 max_order;
 };
 
-void cbs_index_insert(struct cbs_tree *tree, struct cbs_block *block);
-void cbs_index_erase(struct cbs_tree *tree, struct cbs_block *block);
 struct cbs_block *cbs_index_next(const struct cbs_tree *tree, const struct cbs_query *q,
 				 struct cbs_block *after);
 bool cbs_index_valid(const struct cbs_tree *tree);

@@ -21,7 +21,7 @@ struct cbs_query {
 	u64 boundary;
 	struct cbs_range window;
 	enum cbs_fit fit;
-	u8 order;
+	u32 order;
 };
 
 /* A query that only asks for a size, which is not 0. */
@@ -31,7 +31,7 @@ static inline struct cbs_query cbs_query_size(u64 size, enum cbs_fit fit)
 }
 
 /* The log2 of the largest naturally aligned power of two that @range holds. */
-static inline u8 cbs_range_order(const struct cbs_range *range)
+static inline u32 cbs_range_order(const struct cbs_range *range)
 {
 	u64 size = cbs_range_size(range);
 	unsigned int order = fls64(size) - 1;

@@ -88,7 +88,7 @@ struct cbs_call {
 	unsigned long wanted;
 };
 
-static inline u64 cbs_pool_used(const struct cbs_pool *pool)
+static __always_inline u64 cbs_pool_used(const struct cbs_pool *pool)
 {
 	return pool->spans.tree.size - cbs_core_size(&pool->free) - pool->free.list.lost;
 }
@@ -101,7 +101,7 @@ static inline u64 cbs_pool_used(const struct cbs_pool *pool)
  * next. A free adds at most one to F and takes one from L, so it never raises
  * this bound. A backed pool has its list instead.
  */
-static inline unsigned long cbs_pool_need(const struct cbs_pool *pool, unsigned long growth)
+static __always_inline unsigned long cbs_pool_need(const struct cbs_pool *pool, unsigned long growth)
 {
 	unsigned long ranges = pool->free.tree.count;
 
@@ -111,16 +111,21 @@ static inline unsigned long cbs_pool_need(const struct cbs_pool *pool, unsigned 
 	return (max(2 * ranges, ranges + pool->live + pool->spans.tree.count) + growth) / 2;
 }
 
-static inline long cbs_pool_surplus(const struct cbs_pool *pool)
+static __always_inline long cbs_pool_lack(const struct cbs_pool *pool, unsigned long growth)
 {
-	return cbs_tree_blocks(&pool->free.tree) - cbs_pool_need(pool, 0);
+	return cbs_pool_need(pool, growth) - cbs_tree_blocks(&pool->free.tree);
+}
+
+static __always_inline long cbs_pool_surplus(const struct cbs_pool *pool)
+{
+	return -cbs_pool_lack(pool, 0);
 }
 
 /*
  * Whether the pool can take a call now. No interrupt handler that may use a pool
  * runs on top of the lock's holder, so only a callback finds itself there.
  */
-static inline int cbs_pool_enter(const struct cbs_pool *pool)
+static __always_inline int cbs_pool_enter(const struct cbs_pool *pool)
 {
 	if (IS_ERR_OR_NULL(pool))
 		return -EINVAL;
@@ -128,7 +133,7 @@ static inline int cbs_pool_enter(const struct cbs_pool *pool)
 }
 
 /* Round @size up to the grain. */
-static inline int cbs_pool_round(const struct cbs_pool *pool, u64 *size)
+static __always_inline int cbs_pool_round(const struct cbs_pool *pool, u64 *size)
 {
 	if (unlikely(!*size))
 		return -EINVAL;
@@ -137,7 +142,7 @@ static inline int cbs_pool_round(const struct cbs_pool *pool, u64 *size)
 }
 
 /* Make a range of an address and a size that is to be rounded. */
-static inline int cbs_pool_range(const struct cbs_pool *pool, u64 addr, u64 size,
+static __always_inline int cbs_pool_range(const struct cbs_pool *pool, u64 addr, u64 size,
 				 struct cbs_range *range)
 {
 	int err = IS_ALIGNED(addr, pool->free.grain) ? cbs_pool_round(pool, &size) : -EINVAL;
@@ -149,14 +154,14 @@ static inline int cbs_pool_range(const struct cbs_pool *pool, u64 addr, u64 size
 }
 
 /* The span that holds all of @range, or NULL. */
-static inline struct cbs_block *cbs_pool_span(const struct cbs_pool *pool, struct cbs_range range)
+static __always_inline struct cbs_block *cbs_pool_span(const struct cbs_pool *pool, struct cbs_range range)
 {
 	struct cbs_block *span = cbs_tree_locate(&pool->spans.tree, range.base).above;
 
 	return span && cbs_range_holds(&span->range, range.base, range.limit) ? span : NULL;
 }
 
-static inline void cbs_pool_lock(struct cbs_call *call)
+static __always_inline void cbs_pool_lock(struct cbs_call *call)
 	__acquires(&call->pool->lock)
 {
 	spin_lock_irqsave(&call->pool->lock, call->irq);
@@ -165,7 +170,7 @@ static inline void cbs_pool_lock(struct cbs_call *call)
 }
 
 /* Unlock after only looking. */
-static inline void cbs_pool_release(struct cbs_call *call)
+static __always_inline void cbs_pool_release(struct cbs_call *call)
 	__releases(&call->pool->lock)
 {
 	WRITE_ONCE(call->pool->holder, NULL);
@@ -179,7 +184,7 @@ void cbs_pool_settle(struct cbs_pool *pool, int err);
 void cbs_pool_work(struct work_struct *work);
 
 /* Make sure of the blocks that a change needs which adds @growth to F + L + S. */
-static inline int cbs_pool_reserve(struct cbs_call *call, long growth)
+static __always_inline int cbs_pool_reserve(struct cbs_call *call, long growth)
 {
 	struct cbs_tree *tree = &call->pool->free.tree;
 	long lack = cbs_pool_need(call->pool, growth) - cbs_tree_blocks(tree);
@@ -188,17 +193,17 @@ static inline int cbs_pool_reserve(struct cbs_call *call, long growth)
 }
 
 /* Whether there may be free ranges that the call cannot see. */
-static inline bool cbs_pool_caching(const struct cbs_call *call)
+static __always_inline bool cbs_pool_caching(const struct cbs_call *call)
 {
 	return call->pool->caches && !call->drained;
 }
 
-static inline bool cbs_pool_retry(struct cbs_call *call, int *err)
+static __always_inline bool cbs_pool_retry(struct cbs_call *call, int *err)
 {
 	return unlikely(*err) && cbs_pool_mend(call, err);
 }
 
-static inline void cbs_pool_unlock(struct cbs_call *call, int err)
+static __always_inline void cbs_pool_unlock(struct cbs_call *call, int err)
 	__releases(&call->pool->lock)
 {
 	struct cbs_pool *pool = call->pool;
@@ -211,7 +216,7 @@ static inline void cbs_pool_unlock(struct cbs_call *call, int err)
 }
 
 /* Call this under the lock, or a waiter could destroy the pool meanwhile. */
-static inline void cbs_pool_wake(struct cbs_pool *pool)
+static __always_inline void cbs_pool_wake(struct cbs_pool *pool)
 {
 	if (unlikely(pool->waiters)) {
 		WRITE_ONCE(pool->generation, pool->generation + 1);

@@ -13,35 +13,6 @@
 #include "cbs_hooks.h"
 #include "cbs_index.h"
 
-/* Recompute the summaries. Returns true if they stand and @exit allows a stop. */
-static __always_inline bool summarise(struct cbs_block *block, bool exit)
-{
-	struct cbs_block *left = cbs_block_of(block->node.rb_left);
-	struct cbs_block *right = cbs_block_of(block->node.rb_right);
-	u64 size = cbs_range_size(&block->range);
-	u8 order = block->order;
-
-	if (left) {
-		size = max(size, left->max_size);
-		order = max(order, left->max_order);
-	}
-	if (right) {
-		size = max(size, right->max_size);
-		order = max(order, right->max_order);
-	}
-	if (exit && size == block->max_size && order == block->max_order)
-		return true;
-	block->max_size = size;
-	block->max_order = order;
-	return false;
-}
-
-static inline void propagate(struct rb_node *node, struct rb_node *stop)
-{
-	while (node != stop && !summarise(cbs_block_of(node), true))
-		node = rb_parent(node);
-}
-
 static inline void copy(struct rb_node *old, struct rb_node *new)
 {
 	cbs_block_of(new)->max_size = cbs_block_of(old)->max_size;
@@ -51,33 +22,15 @@ static inline void copy(struct rb_node *old, struct rb_node *new)
 static void rotate(struct rb_node *old, struct rb_node *new)
 {
 	copy(old, new);
-	summarise(cbs_block_of(old), false);
+	cbs_block_summarise(cbs_block_of(old), false);
 }
 
 /* RB_DECLARE_CALLBACKS() serves a single summary. */
 static const struct rb_augment_callbacks augment = {
-	.propagate = propagate,
+	.propagate = cbs_tree_lower,
 	.copy = copy,
 	.rotate = rotate,
 };
-
-struct cbs_gap cbs_tree_locate(const struct cbs_tree *tree, u64 addr)
-{
-	struct cbs_block *block = cbs_block_of(tree->by_addr.rb_node);
-	struct cbs_gap gap = {};
-
-	while (block) {
-		cbs_hook_visit();
-		if (block->range.limit <= addr) {
-			gap.below = block;
-			block = cbs_block_of(block->node.rb_right);
-		} else {
-			gap.above = block;
-			block = cbs_block_of(block->node.rb_left);
-		}
-	}
-	return gap;
-}
 
 static __always_inline struct rb_node *child(const struct rb_node *node, bool right)
 {
@@ -175,43 +128,34 @@ struct cbs_block *cbs_tree_search(const struct cbs_tree *tree, const struct cbs_
 	return search_best(tree, q, addr);
 }
 
-/* Give @range a spare block, which there must be, next above @below or first. */
-struct cbs_block *cbs_tree_insert(struct cbs_tree *tree, struct cbs_block *below,
-				  struct cbs_range range)
+/* Give @range, which lies in @gap, a spare block. There must be one. */
+struct cbs_block *cbs_tree_insert(struct cbs_tree *tree, struct cbs_gap gap, struct cbs_range range)
 {
-	struct cbs_block *block = cbs_spares_pop(&tree->spares);
-	struct rb_node *parent = below ? &below->node : NULL;
-	struct rb_node **link = below ? &parent->rb_right : &tree->by_addr.rb_node;
+	struct cbs_block *block = cbs_spares_pop(&tree->spares), *parent = gap.above;
+	struct rb_node **link = &tree->by_addr.rb_node;
+	u64 size = cbs_range_size(&range);
+	u32 order = cbs_range_order(&range);
 
-	while (*link) {
-		parent = *link;
-		link = &parent->rb_left;
+	/* Of two neighbours, just one has no child on the side of the other. */
+	if (gap.below && !gap.below->node.rb_right) {
+		parent = gap.below;
+		link = &parent->node.rb_right;
+	} else if (parent) {
+		link = &parent->node.rb_left;
 	}
-	rb_link_node(&block->node, parent, link);
+	rb_link_node(&block->node, parent ? &parent->node : NULL, link);
 	block->range = range;
-	block->order = cbs_range_order(&range);
-	summarise(block, false);
-	propagate(parent, NULL);
+	block->max_size = size;
+	block->order = order;
+	block->max_order = order;
+	cbs_tree_raise(parent, size, order);
 	rb_insert_augmented(&block->node, &tree->by_addr, &augment);
 
-	tree->size += cbs_range_size(&range);
+	tree->size += size;
 	tree->count++;
 	if (unlikely(tree->indexed))
 		cbs_index_insert(tree, block);
 	return block;
-}
-
-/* Change a block's range to one that keeps its place in the order. */
-void cbs_tree_resize(struct cbs_tree *tree, struct cbs_block *block, struct cbs_range range)
-{
-	if (unlikely(tree->indexed))
-		cbs_index_erase(tree, block);
-	tree->size += cbs_range_size(&range) - cbs_range_size(&block->range);
-	block->range = range;
-	block->order = cbs_range_order(&range);
-	propagate(&block->node, NULL);
-	if (unlikely(tree->indexed))
-		cbs_index_insert(tree, block);
 }
 
 /* Make a block spare, and its range empty. */
@@ -248,7 +192,7 @@ bool cbs_tree_valid(const struct cbs_tree *tree)
 		struct cbs_block now = *cbs_block_of(node);
 
 		if (now.range.base >= now.range.limit || (count && now.range.base <= end) ||
-		    now.order != cbs_range_order(&now.range) || !summarise(&now, true))
+		    now.order != cbs_range_order(&now.range) || !cbs_block_summarise(&now, true))
 			return false;
 		size += cbs_range_size(&now.range);
 		count++;

@@ -6,6 +6,7 @@
 #include <linux/cbs.h>
 #include <linux/rbtree.h>
 
+#include "cbs_hooks.h"
 #include "cbs_place.h"
 
 /* How a block is allocated when no spare one is at hand. */
@@ -27,8 +28,8 @@ struct cbs_block {
 	};
 	struct cbs_range range;
 	u64 max_size;
-	u8 order;
-	u8 max_order;
+	u32 order;
+	u32 max_order;
 };
 
 /**
@@ -93,15 +94,114 @@ static inline bool cbs_tree_stock(struct cbs_tree *tree)
 	       !cbs_spares_fill(tree, &tree->spares, 1, CBS_GFP_ATOMIC);
 }
 
+/* cbs_index.c */
+void cbs_index_insert(struct cbs_tree *tree, struct cbs_block *block);
+void cbs_index_erase(struct cbs_tree *tree, struct cbs_block *block);
+
 /* cbs_tree.c */
-struct cbs_gap cbs_tree_locate(const struct cbs_tree *tree, u64 addr);
 struct cbs_block *cbs_tree_search(const struct cbs_tree *tree, const struct cbs_query *q,
 				  u64 *addr);
-struct cbs_block *cbs_tree_insert(struct cbs_tree *tree, struct cbs_block *below,
+struct cbs_block *cbs_tree_insert(struct cbs_tree *tree, struct cbs_gap gap,
 				  struct cbs_range range);
-void cbs_tree_resize(struct cbs_tree *tree, struct cbs_block *block, struct cbs_range range);
 void cbs_tree_erase(struct cbs_tree *tree, struct cbs_block *block);
 void cbs_tree_clear(struct cbs_tree *tree);
 bool cbs_tree_valid(const struct cbs_tree *tree);
+
+/* The rest is inline because every allocation or free runs it. */
+
+static __always_inline struct cbs_gap cbs_tree_locate(const struct cbs_tree *tree, u64 addr)
+{
+	struct cbs_block *block = cbs_block_of(tree->by_addr.rb_node);
+	struct cbs_gap gap = {};
+
+	while (block) {
+		cbs_hook_visit();
+		if (block->range.limit <= addr) {
+			gap.below = block;
+			block = cbs_block_of(block->node.rb_right);
+		} else {
+			gap.above = block;
+			block = cbs_block_of(block->node.rb_left);
+		}
+	}
+	return gap;
+}
+
+/* What cbs_tree_search() gives for a size alone, and first fit. */
+static __always_inline struct cbs_block *cbs_tree_first_fit(const struct cbs_tree *tree, u64 size)
+{
+	struct cbs_block *block = cbs_block_of(tree->by_addr.rb_node);
+
+	if (unlikely(!block || block->max_size < size))
+		return NULL;
+	for (;;) {
+		struct cbs_block *left = cbs_block_of(block->node.rb_left);
+
+		cbs_hook_visit();
+		if (left && left->max_size >= size)
+			block = left;
+		else if (cbs_range_size(&block->range) >= size)
+			return block;
+		else
+			block = cbs_block_of(block->node.rb_right);
+	}
+}
+
+/* Recompute a block's summaries. Returns true if they stand and @exit allows a stop. */
+static __always_inline bool cbs_block_summarise(struct cbs_block *block, bool exit)
+{
+	struct cbs_block *left = cbs_block_of(block->node.rb_left);
+	struct cbs_block *right = cbs_block_of(block->node.rb_right);
+	u64 size = cbs_range_size(&block->range);
+	u32 order = block->order;
+
+	if (left) {
+		size = max(size, left->max_size);
+		order = max(order, left->max_order);
+	}
+	if (right) {
+		size = max(size, right->max_size);
+		order = max(order, right->max_order);
+	}
+	if (exit && size == block->max_size && order == block->max_order)
+		return true;
+	block->max_size = size;
+	block->max_order = order;
+	return false;
+}
+
+/* Mend the summaries from @node up to @stop, after something under it has shrunk. */
+static __always_inline void cbs_tree_lower(struct rb_node *node, struct rb_node *stop)
+{
+	while (node != stop && !cbs_block_summarise(cbs_block_of(node), true))
+		node = rb_parent(node);
+}
+
+/* After a range has grown, no other child need be looked at. */
+static __always_inline void cbs_tree_raise(struct cbs_block *block, u64 size, u32 order)
+{
+	while (block && (block->max_size < size || block->max_order < order)) {
+		block->max_size = max(block->max_size, size);
+		block->max_order = max(block->max_order, order);
+		block = cbs_block_of(rb_parent(&block->node));
+	}
+}
+
+/* Change a block's range to one that holds it if @grow, or else to a part of it. */
+static __always_inline void cbs_tree_resize(struct cbs_tree *tree, struct cbs_block *block,
+					    struct cbs_range range, bool grow)
+{
+	if (unlikely(tree->indexed))
+		cbs_index_erase(tree, block);
+	tree->size += cbs_range_size(&range) - cbs_range_size(&block->range);
+	block->range = range;
+	block->order = cbs_range_order(&range);
+	if (grow)
+		cbs_tree_raise(block, cbs_range_size(&range), block->order);
+	else
+		cbs_tree_lower(&block->node, NULL);
+	if (unlikely(tree->indexed))
+		cbs_index_insert(tree, block);
+}
 
 #endif /* _CBS_TREE_H */

@@ -198,21 +198,36 @@ static u64 percentile(u64 *values, size_t count, unsigned int per_mille)
 	return values[count * per_mille / 1000];
 }
 
+/* User-Mode Linux's clock ticks too slowly to time one event. */
+static u64 cycles(void)
+{
+	rmb();	/* the event must end before the counter is read */
+	return __builtin_ia32_rdtsc();
+}
+
 static void tail_round(struct contender *c, u64 *times)
 {
-	u64 start = ktime_get_ns(), before = start;
-	size_t count = 0;
+	size_t count = 0, total = round_size();
+	u64 start, first, before;
 
-	while (count < round_size() && !c->out && (job.cyclic || before - start < ROUND_LIMIT)) {
-		u64 now;
-
+	memset(times, 1, total * sizeof(*times));
+	start = ktime_get_ns();
+	first = cycles();
+	for (before = first; count < total && !c->out;) {
 		advance(c, 1);
-		now = ktime_get_ns();
-		times[count++] = now - before;
-		before = now;
+		times[count] = cycles() - before;
+		before += times[count++];
+		if (count % STRIDE)
+			continue;
+		if (!job.cyclic && ktime_get_ns() - start > ROUND_LIMIT)
+			break;
+		before = cycles();
 	}
-	if (count)
-		c->tail_ns = percentile(times, count, 999);
+	if (count) {
+		u64 ns = ktime_get_ns() - start, ticks = cycles() - first;
+
+		c->tail_ns = div64_u64(percentile(times, count, 999) * ns, ticks);
+	}
 }
 
 /* A contender that failed an event is abandoned: the guest does not outlive the run. */

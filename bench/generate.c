@@ -133,7 +133,7 @@ int job_create(struct job *job, const char *name, size_t timed)
 		err = churn(job, timed, 1024, RING_BURST, one_page);
 	} else if (!strcmp(name, "holes")) {
 		job->holes = 20000;
-		err = churn(job, timed, 256, 1, large_page);
+		err = churn(job, timed, 256, 256, large_page);
 	} else {
 		err = load(job, name);
 	}
