@@ -111,7 +111,7 @@ static __always_inline bool alloc_quickly(struct cbs_pool *pool, u64 size, u64 *
 
 	cbs_pool_lock(&call);
 	block = cbs_tree_first_fit(&pool->free.tree, size);
-	if (unlikely(!block || pool->free.list.count || cbs_pool_lack(pool, 1) > 0)) {
+	if (unlikely(!block || !cbs_core_plain(&pool->free) || cbs_pool_lack(pool, 1) > 0)) {
 		cbs_pool_release(&call);
 		return false;
 	}

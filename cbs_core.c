@@ -11,6 +11,7 @@
  */
 
 #include "cbs_core.h"
+#include "cbs_index.h"
 
 static bool interesting(const struct cbs *cbs, u64 size)
 {
@@ -48,34 +49,46 @@ static noinline void report(struct cbs *cbs, struct cbs_block *block, u64 old)
 		call(cbs, cb->on_delete, block, old, new);
 }
 
-static __always_inline void changed(struct cbs *cbs, struct cbs_block *block, u64 old)
+/* Unless a CBS is @plain, its index and its callbacks follow each change to a block. */
+static __always_inline u64 before_change(struct cbs *cbs, struct cbs_block *block, bool plain)
 {
-	if (unlikely(cbs->notify))
+	if (!plain && cbs->tree.indexed)
+		cbs_index_erase(&cbs->tree, block);
+	return cbs_range_size(&block->range);
+}
+
+static __always_inline void after_change(struct cbs *cbs, struct cbs_block *block, u64 old,
+					 bool plain)
+{
+	if (!plain && cbs->tree.indexed && cbs_range_size(&block->range))
+		cbs_index_insert(&cbs->tree, block);
+	if (!plain && cbs->notify)
 		report(cbs, block, old);
 }
 
 static __always_inline void resize(struct cbs *cbs, struct cbs_block *block, struct cbs_range range,
-				   bool grow)
+				   bool grow, bool plain)
 {
-	u64 old = cbs_range_size(&block->range);
+	u64 old = before_change(cbs, block, plain);
 
 	cbs_tree_resize(&cbs->tree, block, range, grow);
-	changed(cbs, block, old);
+	after_change(cbs, block, old, plain);
 }
 
-static __always_inline void erase(struct cbs *cbs, struct cbs_block *block)
+static __always_inline void erase(struct cbs *cbs, struct cbs_block *block, bool plain)
 {
-	u64 old = cbs_range_size(&block->range);
+	u64 old = before_change(cbs, block, plain);
 
 	cbs_tree_erase(&cbs->tree, block);
-	changed(cbs, block, old);
+	after_change(cbs, block, old, plain);
 }
 
 /* Add a range that touches no other. It needs a spare block, or else a backing. */
-static __always_inline void add_isolated(struct cbs *cbs, struct cbs_gap gap, struct cbs_range range)
+static __always_inline void add_isolated(struct cbs *cbs, struct cbs_gap gap, struct cbs_range range,
+					 bool plain)
 {
 	if (likely(cbs->tree.spares.count))
-		changed(cbs, cbs_tree_insert(&cbs->tree, gap, range), 0);
+		after_change(cbs, cbs_tree_insert(&cbs->tree, gap, range), 0, plain);
 	else
 		cbs_list_add(&cbs->list, range);
 }
@@ -86,7 +99,7 @@ static __always_inline bool prepare_isolated(struct cbs *cbs)
 	return cbs_tree_stock(&cbs->tree) || cbs_core_backed(cbs);
 }
 
-int cbs_core_insert(struct cbs *cbs, u64 base, u64 limit)
+static __always_inline int insert(struct cbs *cbs, u64 base, u64 limit, bool plain)
 {
 	struct cbs_gap gap = cbs_tree_locate(&cbs->tree, base);
 	struct cbs_range range = { base, limit };
@@ -94,7 +107,7 @@ int cbs_core_insert(struct cbs *cbs, u64 base, u64 limit)
 
 	if (gap.above && gap.above->range.base < limit)
 		return -EEXIST;
-	if (unlikely(cbs->list.count) && cbs_list_absorb(&cbs->list, &range))
+	if (!plain && cbs->list.count && cbs_list_absorb(&cbs->list, &range))
 		return -EEXIST;
 
 	if (gap.below && gap.below->range.limit == base) {
@@ -109,13 +122,25 @@ int cbs_core_insert(struct cbs *cbs, u64 base, u64 limit)
 	if (!left && !right) {
 		if (!prepare_isolated(cbs))
 			return -ENOMEM;
-		add_isolated(cbs, gap, range);
+		add_isolated(cbs, gap, range, plain);
 		return 0;
 	}
 	if (left && right)
-		erase(cbs, left >= right ? gap.above : gap.below);
-	resize(cbs, left >= right ? gap.below : gap.above, range, true);
+		erase(cbs, left >= right ? gap.above : gap.below, plain);
+	resize(cbs, left >= right ? gap.below : gap.above, range, true, plain);
 	return 0;
+}
+
+static noinline int insert_any(struct cbs *cbs, u64 base, u64 limit)
+{
+	return insert(cbs, base, limit, false);
+}
+
+int cbs_core_insert(struct cbs *cbs, u64 base, u64 limit)
+{
+	if (unlikely(!cbs_core_plain(cbs)))
+		return insert_any(cbs, base, limit);
+	return insert(cbs, base, limit, true);
 }
 
 /*
@@ -132,16 +157,16 @@ int cbs_core_take(struct cbs *cbs, const struct cbs_spot *spot, u64 base, u64 li
 		return cbs_list_delete(&cbs->list, base, limit, NULL);
 
 	if (!left && !right) {
-		erase(cbs, block);
+		erase(cbs, block, false);
 		return 0;
 	}
 	if (left && right && !prepare_isolated(cbs))
 		return -ENOMEM;
-	resize(cbs, block, left >= right ? low : high, false);
+	resize(cbs, block, left >= right ? low : high, false, false);
 	if (left && right) {
 		struct cbs_range smaller = left >= right ? high : low;
 
-		add_isolated(cbs, cbs_tree_locate(&cbs->tree, smaller.base), smaller);
+		add_isolated(cbs, cbs_tree_locate(&cbs->tree, smaller.base), smaller, false);
 	}
 	return 0;
 }
@@ -152,9 +177,9 @@ void cbs_core_take_low(struct cbs *cbs, struct cbs_block *block, u64 size)
 	struct cbs_range rest = { block->range.base + size, block->range.limit };
 
 	if (rest.base == rest.limit)
-		erase(cbs, block);
+		erase(cbs, block, true);
 	else
-		resize(cbs, block, rest, false);
+		resize(cbs, block, rest, false, true);
 }
 
 int cbs_core_delete(struct cbs *cbs, u64 base, u64 limit)
@@ -172,7 +197,7 @@ void cbs_core_drain(struct cbs *cbs, unsigned long budget)
 	while (budget-- && cbs->list.count && cbs_tree_stock(&cbs->tree)) {
 		struct cbs_range range = cbs_list_pop(&cbs->list);
 
-		add_isolated(cbs, cbs_tree_locate(&cbs->tree, range.base), range);
+		add_isolated(cbs, cbs_tree_locate(&cbs->tree, range.base), range, false);
 	}
 }
 

@@ -30,6 +30,12 @@ static inline bool cbs_core_backed(const struct cbs *cbs)
 	return cbs->list.grain;
 }
 
+/* Whether the tree by address is all that there is to keep up. */
+static inline bool cbs_core_plain(const struct cbs *cbs)
+{
+	return !(cbs->list.count | cbs->notify | cbs->tree.indexed);
+}
+
 static inline u64 cbs_core_size(const struct cbs *cbs)
 {
 	return cbs->tree.size + cbs_list_size(&cbs->list);

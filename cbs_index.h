@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The index by size that best fit needs. Only cbs_tree.c keeps it up. */
+/* The index by size that best fit needs. cbs_core.c keeps it up. */
 #ifndef _CBS_INDEX_H
 #define _CBS_INDEX_H
 
@@ -17,6 +17,8 @@ struct cbs_indexed_block {
 	u32 max_order;
 };
 
+void cbs_index_insert(struct cbs_tree *tree, struct cbs_block *block);
+void cbs_index_erase(struct cbs_tree *tree, struct cbs_block *block);
 struct cbs_block *cbs_index_next(const struct cbs_tree *tree, const struct cbs_query *q,
 				 struct cbs_block *after);
 bool cbs_index_valid(const struct cbs_tree *tree);

@@ -153,16 +153,12 @@ struct cbs_block *cbs_tree_insert(struct cbs_tree *tree, struct cbs_gap gap, str
 
 	tree->size += size;
 	tree->count++;
-	if (unlikely(tree->indexed))
-		cbs_index_insert(tree, block);
 	return block;
 }
 
 /* Make a block spare, and its range empty. */
 void cbs_tree_erase(struct cbs_tree *tree, struct cbs_block *block)
 {
-	if (unlikely(tree->indexed))
-		cbs_index_erase(tree, block);
 	rb_erase_augmented(&block->node, &tree->by_addr, &augment);
 	tree->size -= cbs_range_size(&block->range);
 	tree->count--;

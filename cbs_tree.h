@@ -94,10 +94,6 @@ static inline bool cbs_tree_stock(struct cbs_tree *tree)
 	       !cbs_spares_fill(tree, &tree->spares, 1, CBS_GFP_ATOMIC);
 }
 
-/* cbs_index.c */
-void cbs_index_insert(struct cbs_tree *tree, struct cbs_block *block);
-void cbs_index_erase(struct cbs_tree *tree, struct cbs_block *block);
-
 /* cbs_tree.c */
 struct cbs_block *cbs_tree_search(const struct cbs_tree *tree, const struct cbs_query *q,
 				  u64 *addr);
@@ -191,8 +187,6 @@ static __always_inline void cbs_tree_raise(struct cbs_block *block, u64 size, u3
 static __always_inline void cbs_tree_resize(struct cbs_tree *tree, struct cbs_block *block,
 					    struct cbs_range range, bool grow)
 {
-	if (unlikely(tree->indexed))
-		cbs_index_erase(tree, block);
 	tree->size += cbs_range_size(&range) - cbs_range_size(&block->range);
 	block->range = range;
 	block->order = cbs_range_order(&range);
@@ -200,8 +194,6 @@ static __always_inline void cbs_tree_resize(struct cbs_tree *tree, struct cbs_bl
 		cbs_tree_raise(block, cbs_range_size(&range), block->order);
 	else
 		cbs_tree_lower(&block->node, NULL);
-	if (unlikely(tree->indexed))
-		cbs_index_insert(tree, block);
 }
 
 #endif /* _CBS_TREE_H */
