@@ -62,7 +62,7 @@ static int take(struct cbs_call *call, const struct cbs_spot *spot, u64 addr, u6
 	err = cbs_pool_reserve(call, cbs_range_remnants(&spot->range, addr, addr + size)) ?:
 	      cbs_core_take(&pool->free, spot, addr, addr + size);
 	if (!err)
-		pool->live++;
+		pool->parts++;
 	return err;
 }
 
@@ -103,23 +103,22 @@ static int alloc(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp
 	return err;
 }
 
-/* The commonest case, when nothing stands in its way. Else alloc() decides. */
-static __always_inline bool alloc_quickly(struct cbs_pool *pool, u64 size, u64 *addr)
+static __always_inline bool alloc_from_tree(struct cbs_pool *pool, u64 size, u64 *addr)
 {
-	struct cbs_call call = { .pool = pool };
 	struct cbs_block *block;
+	unsigned long irq;
+	bool done;
 
-	cbs_pool_lock(&call);
+	spin_lock_irqsave(&pool->lock, irq);
 	block = cbs_tree_first_fit(&pool->free.tree, size);
-	if (unlikely(!block || !cbs_core_plain(&pool->free) || cbs_pool_lack(pool, 1) > 0)) {
-		cbs_pool_release(&call);
-		return false;
+	done = block && !pool->free.list.count && cbs_pool_lack(pool, 1) <= 0;
+	if (likely(done)) {
+		*addr = block->range.base;
+		pool->parts++;
+		cbs_core_take_low(&pool->free, block, size);
 	}
-	*addr = block->range.base;
-	cbs_core_take_low(&pool->free, block, size);
-	pool->live++;
-	cbs_pool_release(&call);
-	return true;
+	spin_unlock_irqrestore(&pool->lock, irq);
+	return done;
 }
 
 static noinline int alloc_size(struct cbs_pool *pool, u64 size, gfp_t gfp, u64 *addr)
@@ -145,9 +144,11 @@ int cbs_pool_alloc(struct cbs_pool *pool, u64 size, gfp_t gfp, u64 *addr)
 	u64 rounded = size;
 
 	might_alloc(gfp);
-	if (likely(addr && !cbs_pool_enter(pool) && !cbs_pool_round(pool, &rounded) &&
-		   !pool->caches && alloc_quickly(pool, rounded, addr)))
-		return 0;
+	if (likely(addr && !IS_ERR_OR_NULL(pool) && !cbs_pool_round(pool, &rounded))) {
+		if (likely(pool->route == CBS_ROUTE_TREE) ? alloc_from_tree(pool, rounded, addr) :
+		    pool->route == CBS_ROUTE_CACHE && cbs_percpu_pop(pool, rounded, addr))
+			return 0;
+	}
 	return cbs_pool_result(pool, alloc_size(pool, size, gfp, addr), 0, size);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_alloc);

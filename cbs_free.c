@@ -14,25 +14,41 @@ __always_inline int cbs_pool_give(struct cbs_pool *pool, struct cbs_range range,
 	if (unlikely(err))
 		return err;
 	/* A caller who frees in other units than it allocates upsets the count. */
-	if (cbs_pool_used(pool))
-		pool->live = max(pool->live + remnants, 2UL) - 1;
+	if (unlikely(pool->free.tree.size == pool->spans.tree.size))
+		pool->parts = pool->spans.tree.count;
 	else
-		pool->live = 0;
+		pool->parts = max(pool->parts + remnants, pool->free.tree.count + 1) - 1;
 	cbs_pool_wake(pool);
 	return 0;
 }
 
-static __always_inline int free_whole(struct cbs_pool *pool, struct cbs_range range)
+static noinline int free_whole(struct cbs_pool *pool, u64 addr, u64 size)
 {
 	struct cbs_call call = { .pool = pool };
-	int err = pool->caches ? cbs_percpu_free(pool, range) : -EAGAIN;
+	struct cbs_range range;
+	int err = cbs_pool_enter(pool) ?: cbs_pool_range(pool, addr, size, &range);
 
+	if (!err)
+		err = pool->caches ? cbs_percpu_free(pool, range) : -EAGAIN;
 	if (err != -EAGAIN)
 		return err;
 	cbs_pool_lock(&call);
 	err = cbs_pool_span(pool, range) ? cbs_pool_give(pool, range, 0) : -ERANGE;
 	cbs_pool_unlock(&call, err);
 	return err;
+}
+
+static __always_inline bool free_to_tree(struct cbs_pool *pool, struct cbs_range range)
+{
+	unsigned long irq;
+	bool done;
+
+	spin_lock_irqsave(&pool->lock, irq);
+	done = cbs_pool_span(pool, range) && !cbs_pool_give(pool, range, 0);
+	if (unlikely(cbs_pool_untidy(pool)) && done)
+		cbs_pool_settle(pool, 0);
+	spin_unlock_irqrestore(&pool->lock, irq);
+	return done;
 }
 
 /**
@@ -53,10 +69,13 @@ static __always_inline int free_whole(struct cbs_pool *pool, struct cbs_range ra
 int cbs_pool_free(struct cbs_pool *pool, u64 addr, u64 size)
 {
 	struct cbs_range range;
-	int err = cbs_pool_enter(pool) ?: cbs_pool_range(pool, addr, size, &range) ?:
-		  free_whole(pool, range);
 
-	return cbs_pool_result(pool, err, addr, size);
+	if (likely(!IS_ERR_OR_NULL(pool) && !cbs_pool_range(pool, addr, size, &range))) {
+		if (likely(pool->route == CBS_ROUTE_TREE) ? free_to_tree(pool, range) :
+		    pool->route == CBS_ROUTE_CACHE && cbs_percpu_push(pool, range))
+			return 0;
+	}
+	return cbs_pool_result(pool, free_whole(pool, addr, size), addr, size);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_free);
 

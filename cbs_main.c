@@ -28,6 +28,12 @@ static int init_pool(struct cbs_pool *pool, const struct cbs_pool_config *config
 	if (err)
 		return err;
 	pool->free.tree.indexed = config->flags & CBS_POOL_BEST_FIT;
+	if (pool->free.notify)
+		pool->route = CBS_ROUTE_GENERAL;
+	else if (config->flags & CBS_POOL_PERCPU)
+		pool->route = CBS_ROUTE_CACHE;
+	else if (!config->flags)
+		pool->route = CBS_ROUTE_TREE;
 	spin_lock_init(&pool->lock);
 	init_waitqueue_head(&pool->wait);
 	INIT_DELAYED_WORK(&pool->work, cbs_pool_work);

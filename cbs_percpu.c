@@ -17,12 +17,6 @@
 
 static int hotplug_state;
 
-/* The magazine for @size, as an index that may be past the last. */
-static u64 index_of(const struct cbs_pool *pool, u64 size)
-{
-	return (size >> __ffs64(pool->free.grain)) - 1;
-}
-
 /* Give the @count oldest ranges back. */
 static void flush(struct cbs_pool *pool, struct cbs_magazine *mag, u64 size, unsigned int count)
 {
@@ -66,7 +60,7 @@ static noinline void refill(struct cbs_pool *pool, struct cbs_magazine *mag,
 
 bool cbs_percpu_alloc(struct cbs_pool *pool, const struct cbs_query *q, gfp_t gfp, u64 *addr)
 {
-	u64 index = index_of(pool, q->size);
+	u64 index = cbs_percpu_index(pool, q->size);
 	struct cbs_magazine *mag;
 	struct cbs_cache *cache;
 	unsigned long irq;
@@ -127,7 +121,7 @@ static int keep(struct cbs_pool *pool, struct cbs_cache *cache, struct cbs_magaz
 /* Returns -EAGAIN if the range is for the pool itself to free. */
 int cbs_percpu_free(struct cbs_pool *pool, struct cbs_range range)
 {
-	u64 index = index_of(pool, cbs_range_size(&range));
+	u64 index = cbs_percpu_index(pool, cbs_range_size(&range));
 	struct cbs_cache *cache;
 	unsigned long irq;
 	int err;

@@ -37,4 +37,51 @@ bool cbs_percpu_alloc(struct cbs_pool *pool, const struct cbs_query *q, gfp_t gf
 int cbs_percpu_free(struct cbs_pool *pool, struct cbs_range range);
 void cbs_percpu_drain(struct cbs_pool *pool);
 
+/* The magazine for @size, as an index that may be past the last. */
+static __always_inline u64 cbs_percpu_index(const struct cbs_pool *pool, u64 size)
+{
+	return (size >> __ffs64(pool->free.grain)) - 1;
+}
+
+/* cbs_percpu_alloc() for a size alone, if there is one at hand. */
+static __always_inline bool cbs_percpu_pop(struct cbs_pool *pool, u64 size, u64 *addr)
+{
+	struct cbs_cache *cache = raw_cpu_ptr(pool->caches);
+	u64 index = cbs_percpu_index(pool, size);
+	struct cbs_magazine *mag;
+	unsigned long irq;
+	bool hit;
+
+	if (index >= CBS_CACHE_SIZES)
+		return false;
+	mag = &cache->magazines[index];
+	spin_lock_irqsave(&cache->lock, irq);
+	hit = mag->count;
+	if (likely(hit))
+		*addr = mag->addrs[--mag->count];
+	spin_unlock_irqrestore(&cache->lock, irq);
+	return hit;
+}
+
+/* cbs_percpu_free(), if the cache can take the range as it stands. */
+static __always_inline bool cbs_percpu_push(struct cbs_pool *pool, struct cbs_range range)
+{
+	struct cbs_cache *cache = raw_cpu_ptr(pool->caches);
+	u64 index = cbs_percpu_index(pool, cbs_range_size(&range));
+	struct cbs_magazine *mag;
+	unsigned long irq;
+	bool hit;
+
+	if (index >= CBS_CACHE_SIZES)
+		return false;
+	mag = &cache->magazines[index];
+	spin_lock_irqsave(&cache->lock, irq);
+	hit = cbs_range_holds(&cache->span, range.base, range.limit) && mag->count < CBS_CACHE_DEPTH &&
+	      (!mag->count || mag->addrs[mag->count - 1] != range.base);
+	if (likely(hit))
+		mag->addrs[mag->count++] = range.base;
+	spin_unlock_irqrestore(&cache->lock, irq);
+	return hit;
+}
+
 #endif /* _CBS_PERCPU_H */

@@ -21,6 +21,7 @@ static int add(struct cbs_call *call, struct cbs_range range)
 {
 	struct cbs_pool *pool = call->pool;
 	struct cbs_tree *spans = &pool->spans.tree;
+	unsigned long had = spans->count;
 	struct cbs_spot span;
 	int err;
 
@@ -35,6 +36,7 @@ static int add(struct cbs_call *call, struct cbs_range range)
 	if (cbs_core_insert(&pool->spans, range.base, range.limit))
 		return cbs_pool_stock(call, spans, 1);
 	cbs_tree_trim(spans, 0);
+	pool->parts += spans->count - had;
 	cbs_pool_wake(pool);
 	return cbs_core_insert(&pool->free, range.base, range.limit);
 }
@@ -73,6 +75,7 @@ static int remove(struct cbs_call *call, struct cbs_range range)
 	struct cbs_pool *pool = call->pool;
 	struct cbs_block *span = cbs_pool_span(pool, range);
 	struct cbs_tree *spans = &pool->spans.tree;
+	unsigned long had = spans->count;
 	struct cbs_spot spot;
 	int err;
 
@@ -89,6 +92,7 @@ static int remove(struct cbs_call *call, struct cbs_range range)
 	if (cbs_core_delete(&pool->spans, range.base, range.limit))
 		return cbs_pool_stock(call, spans, 1);
 	cbs_tree_trim(spans, 0);
+	pool->parts += spans->count - had;
 	/* A waiter's request may now be one that can never fit. */
 	cbs_pool_wake(pool);
 	return cbs_core_take(&pool->free, &spot, range.base, range.limit);
@@ -237,6 +241,8 @@ static bool valid(struct cbs_pool *pool)
 	u64 addr;
 
 	if (!cbs_core_valid(&pool->free) || !cbs_core_valid(&pool->spans))
+		return false;
+	if (!cbs_core_backed(&pool->free) && pool->parts < pool->free.tree.count)
 		return false;
 	for (addr = 0; cbs_core_next(&pool->free, addr, &spot); addr = spot.range.limit)
 		if (!cbs_pool_span(pool, spot.range))

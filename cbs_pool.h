@@ -28,13 +28,26 @@
 /* The most blocks that a pool keeps beyond what it needs. */
 #define CBS_SPARE_MAX	32
 
+/*
+ * cbs_pool_alloc() and cbs_pool_free() first try a short way, and take the
+ * general one if anything is out of the ordinary. The short ways run no
+ * callbacks, and so need not guard against re-entry.
+ */
+enum cbs_route {
+	CBS_ROUTE_GENERAL,
+	CBS_ROUTE_TREE,
+	CBS_ROUTE_CACHE,
+};
+
 /**
  * struct cbs_pool - An allocator of address space.
  * @lock: Guards the fields down to @generation.
  * @holder: Who holds @lock. Read without it, to refuse re-entry.
+ * @route: The shortest way that its configuration leaves for a plain call.
  * @caches: The per-CPU caches, or NULL.
  * @bypass: While it is not 0 the caches take nothing. Read under their locks.
- * @live: The number of allocations, if the caller frees each one whole.
+ * @parts: The number of allocations plus the number of spans: L + S. Only a pool
+ *	without a backing uses it. It is never less than F.
  * @waiters: The number of callers in cbs_pool_alloc_wait().
  * @free: The addresses that can be allocated.
  * @spans: The addresses that belong to the pool. It has no backing.
@@ -52,9 +65,10 @@
 struct cbs_pool {
 	spinlock_t lock;	/* taken with interrupts off */
 	struct task_struct *holder;
+	enum cbs_route route;
 	struct cbs_cache __percpu *caches;
 	unsigned int bypass;
-	unsigned long live;
+	unsigned long parts;
 	unsigned int waiters;
 	struct cbs free;
 	struct cbs spans;
@@ -94,31 +108,32 @@ static __always_inline u64 cbs_pool_used(const struct cbs_pool *pool)
 }
 
 /*
- * The blocks that the pool must hold once F + L + S has grown by @growth.
+ * The spare blocks that the pool lacks, if F + L + S is to gain @growth.
  *
  * With F free ranges and L allocations in S spans, frees can make no more than
  * (F + L + S) / 2 free ranges: within a span, an allocation parts each from the
  * next. A free adds at most one to F and takes one from L, so it never raises
- * this bound. A backed pool has its list instead.
+ * this bound. F of those blocks are in the tree already.
+ *
+ * A backed pool has its list instead, and so lacks nothing.
  */
-static __always_inline unsigned long cbs_pool_need(const struct cbs_pool *pool, unsigned long growth)
+static __always_inline long cbs_pool_lack(const struct cbs_pool *pool, long growth)
 {
-	unsigned long ranges = pool->free.tree.count;
+	const struct cbs_tree *tree = &pool->free.tree;
 
 	if (cbs_core_backed(&pool->free))
-		return ranges;
-	/* Parts freed as if whole leave L too low, but it is never below F - S. */
-	return (max(2 * ranges, ranges + pool->live + pool->spans.tree.count) + growth) / 2;
-}
-
-static __always_inline long cbs_pool_lack(const struct cbs_pool *pool, unsigned long growth)
-{
-	return cbs_pool_need(pool, growth) - cbs_tree_blocks(&pool->free.tree);
+		return -tree->spares.count;
+	return (pool->parts + growth - tree->count) / 2 - tree->spares.count;
 }
 
 static __always_inline long cbs_pool_surplus(const struct cbs_pool *pool)
 {
 	return -cbs_pool_lack(pool, 0);
+}
+
+static __always_inline bool cbs_pool_untidy(const struct cbs_pool *pool)
+{
+	return pool->free.list.count || cbs_pool_surplus(pool) > CBS_SPARE_MAX;
 }
 
 /*
@@ -186,10 +201,9 @@ void cbs_pool_work(struct work_struct *work);
 /* Make sure of the blocks that a change needs which adds @growth to F + L + S. */
 static __always_inline int cbs_pool_reserve(struct cbs_call *call, long growth)
 {
-	struct cbs_tree *tree = &call->pool->free.tree;
-	long lack = cbs_pool_need(call->pool, growth) - cbs_tree_blocks(tree);
+	long lack = growth > 0 ? cbs_pool_lack(call->pool, growth) : 0;
 
-	return growth > 0 && lack > 0 ? cbs_pool_stock(call, tree, lack) : 0;
+	return lack > 0 ? cbs_pool_stock(call, &call->pool->free.tree, lack) : 0;
 }
 
 /* Whether there may be free ranges that the call cannot see. */
@@ -210,7 +224,7 @@ static __always_inline void cbs_pool_unlock(struct cbs_call *call, int err)
 
 	if (unlikely(call->drained))
 		WRITE_ONCE(pool->bypass, pool->bypass - 1);
-	if (unlikely(pool->free.list.count || cbs_pool_surplus(pool) > CBS_SPARE_MAX))
+	if (unlikely(cbs_pool_untidy(pool)))
 		cbs_pool_settle(pool, err);
 	cbs_pool_release(call);
 }

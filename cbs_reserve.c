@@ -88,7 +88,7 @@ static bool trim(struct cbs_pool *pool)
 
 		cbs_tree_trim(tree, tree->spares.count - count);
 	}
-	return !pool->free.list.count && cbs_pool_surplus(pool) <= CBS_SPARE_MAX;
+	return !cbs_pool_untidy(pool);
 }
 
 static void queue(struct cbs_pool *pool)

@@ -107,7 +107,7 @@ static int take_all(struct cbs_pool *pool, struct cbs_range *pieces, unsigned in
 			return -EBUSY;
 		}
 	}
-	pool->live += count;
+	pool->parts += count;
 	return 0;
 }
 

@@ -143,6 +143,8 @@ struct cbs_block *cbs_tree_insert(struct cbs_tree *tree, struct cbs_gap gap, str
 	} else if (parent) {
 		link = &parent->node.rb_left;
 	}
+	if (!gap.below)
+		tree->first = block;
 	rb_link_node(&block->node, parent ? &parent->node : NULL, link);
 	block->range = range;
 	block->max_size = size;
@@ -159,6 +161,9 @@ struct cbs_block *cbs_tree_insert(struct cbs_tree *tree, struct cbs_gap gap, str
 /* Make a block spare, and its range empty. */
 void cbs_tree_erase(struct cbs_tree *tree, struct cbs_block *block)
 {
+	/* The first block has at most one child, which is a leaf. */
+	if (block == tree->first)
+		tree->first = cbs_block_of(block->node.rb_right ?: rb_parent(&block->node));
 	rb_erase_augmented(&block->node, &tree->by_addr, &augment);
 	tree->size -= cbs_range_size(&block->range);
 	tree->count--;

@@ -110,6 +110,8 @@ static __always_inline struct cbs_gap cbs_tree_locate(const struct cbs_tree *tre
 	struct cbs_block *block = cbs_block_of(tree->by_addr.rb_node);
 	struct cbs_gap gap = {};
 
+	if (block && addr < tree->first->range.limit)
+		return (struct cbs_gap){ NULL, tree->first };
 	while (block) {
 		cbs_hook_visit();
 		if (block->range.limit <= addr) {
@@ -126,9 +128,14 @@ static __always_inline struct cbs_gap cbs_tree_locate(const struct cbs_tree *tre
 /* What cbs_tree_search() gives for a size alone, and first fit. */
 static __always_inline struct cbs_block *cbs_tree_first_fit(const struct cbs_tree *tree, u64 size)
 {
-	struct cbs_block *block = cbs_block_of(tree->by_addr.rb_node);
+	struct cbs_block *block = tree->first;
 
-	if (unlikely(!block || block->max_size < size))
+	if (unlikely(!block))
+		return NULL;
+	if (cbs_range_size(&block->range) >= size)
+		return block;
+	block = cbs_block_of(tree->by_addr.rb_node);
+	if (unlikely(block->max_size < size))
 		return NULL;
 	for (;;) {
 		struct cbs_block *left = cbs_block_of(block->node.rb_left);

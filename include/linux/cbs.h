@@ -85,6 +85,7 @@ struct cbs_spares {
 /* Private: the ranges that have a block. See cbs_tree.c. */
 struct cbs_tree {
 	struct rb_root by_addr;
+	struct cbs_block *first;
 	u64 size;
 	unsigned long count;
 	struct cbs_spares spares;
