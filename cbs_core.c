@@ -171,7 +171,7 @@ int cbs_core_take(struct cbs *cbs, const struct cbs_spot *spot, u64 base, u64 li
 	return 0;
 }
 
-/* What cbs_core_take() does for the low end of a block. */
+/* What cbs_core_take() does for the low end of a block, in a plain CBS. */
 void cbs_core_take_low(struct cbs *cbs, struct cbs_block *block, u64 size)
 {
 	struct cbs_range rest = { block->range.base + size, block->range.limit };

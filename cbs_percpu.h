@@ -63,7 +63,10 @@ static __always_inline bool cbs_percpu_pop(struct cbs_pool *pool, u64 size, u64 
 	return hit;
 }
 
-/* cbs_percpu_free(), if the cache can take the range as it stands. */
+/*
+ * cbs_percpu_free(), if the cache can take the range as it stands. A drain
+ * empties the span, and under the bypass nothing sets it again.
+ */
 static __always_inline bool cbs_percpu_push(struct cbs_pool *pool, struct cbs_range range)
 {
 	struct cbs_cache *cache = raw_cpu_ptr(pool->caches);

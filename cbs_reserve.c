@@ -45,7 +45,7 @@ static int stock_sleeping(struct cbs_call *call)
 		cbs_spares_trim(tree, &fresh, 0);
 	else if (tree == &call->pool->free.tree)
 		/* A few more, if they come easily, save the next calls this trip. */
-		cbs_spares_fill(tree, &fresh, CBS_SPARE_MAX / 2, GFP_NOWAIT | __GFP_NOWARN);
+		cbs_spares_fill(tree, &fresh, CBS_SPARE_MAX - 4, GFP_NOWAIT | __GFP_NOWARN);
 	cbs_pool_lock(call);
 	cbs_spares_move(&tree->spares, &fresh);
 	return err;

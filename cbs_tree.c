@@ -201,6 +201,7 @@ bool cbs_tree_valid(const struct cbs_tree *tree)
 	}
 	for (block = tree->spares.first; block; block = block->next_spare)
 		spares++;
-	return size == tree->size && count == tree->count && spares == tree->spares.count &&
+	return tree->first == cbs_block_of(rb_first(&tree->by_addr)) && size == tree->size &&
+	       count == tree->count && spares == tree->spares.count &&
 	       (!tree->indexed || cbs_index_valid(tree));
 }

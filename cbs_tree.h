@@ -4,6 +4,7 @@
 #define _CBS_TREE_H
 
 #include <linux/cbs.h>
+#include <linux/prefetch.h>
 #include <linux/rbtree.h>
 
 #include "cbs_hooks.h"
@@ -11,6 +12,9 @@
 
 /* How a block is allocated when no spare one is at hand. */
 #define CBS_GFP_ATOMIC	(GFP_ATOMIC | __GFP_NOWARN)
+
+/* Past this many blocks, a descent is likely to miss the nearest caches. */
+#define CBS_TREE_LARGE	8192
 
 /**
  * struct cbs_block - One isolated range in the tree.
@@ -105,15 +109,27 @@ bool cbs_tree_valid(const struct cbs_tree *tree);
 
 /* The rest is inline because every allocation or free runs it. */
 
+/* A block may straddle two cache lines. */
+static __always_inline void cbs_block_prefetch(const struct rb_node *node)
+{
+	prefetch((const void *)node + offsetof(struct cbs_block, node.rb_right));
+	prefetch((const void *)node + offsetof(struct cbs_block, range.limit));
+}
+
 static __always_inline struct cbs_gap cbs_tree_locate(const struct cbs_tree *tree, u64 addr)
 {
 	struct cbs_block *block = cbs_block_of(tree->by_addr.rb_node);
 	struct cbs_gap gap = {};
 
+	/* First fit keeps most of the traffic at the low end. */
 	if (block && addr < tree->first->range.limit)
 		return (struct cbs_gap){ NULL, tree->first };
 	while (block) {
 		cbs_hook_visit();
+		if (unlikely(tree->count > CBS_TREE_LARGE)) {
+			cbs_block_prefetch(block->node.rb_left);
+			cbs_block_prefetch(block->node.rb_right);
+		}
 		if (block->range.limit <= addr) {
 			gap.below = block;
 			block = cbs_block_of(block->node.rb_right);

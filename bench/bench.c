@@ -19,7 +19,7 @@
 #include "bench.h"
 
 #define ROUND		200000UL
-#define MAX_ROUNDS	99
+#define MAX_ROUNDS	31
 #define STRIDE		2000UL		/* events between looks at the clock */
 #define SETUP_LIMIT	(10 * NSEC_PER_SEC)
 #define ROUND_LIMIT	(NSEC_PER_SEC / 4)

@@ -14,7 +14,7 @@ for workload in "${workloads[@]}"; do
 	[[ $workload =~ ^(churn-[1-9][0-9]{0,5}|churn-1000000|page-mix|ring|holes)$ ]] ||
 		die "no workload is called '$workload'; there are: $generated"
 done
-[[ ${ROUNDS:=11} =~ ^[1-9][0-9]?$ ]] || die "ROUNDS is '$ROUNDS', not from 1 to 99"
+[[ ${ROUNDS:=11} =~ ^([1-9]|[12][0-9]|3[01])$ ]] || die "ROUNDS is '$ROUNDS', not from 1 to 31"
 [[ ${ONLY:=} =~ ^[a-z_,-]*$ ]] || die "ONLY is '$ONLY', not names with commas between"
 
 paths=("${TRACE:-}")
