@@ -6,15 +6,18 @@ CONFIG_CBS := m
 subdir-ccflags-$(CONFIG_CBS_KUNIT_TEST:m=y) += -DCONFIG_CBS_KUNIT_TEST_MODULE=1
 endif
 
-subdir-ccflags-y += -I$(src)/include
+# In a kernel tree before 6.10, $(src) is relative to the top of the source.
+cbs-dir := $(dir $(firstword $(wildcard $(src)/cbs_core.c $(srctree)/$(src)/cbs_core.c)))
+subdir-ccflags-y += -I$(cbs-dir)include
+CFLAGS_cbs_trace.o := -I$(cbs-dir)
 
 obj-$(CONFIG_CBS) += cbs.o
 cbs-y := cbs_place.o cbs_stack.o cbs_freelist.o
 cbs-y += cbs_block.o cbs_index.o cbs_tree.o
 cbs-y += cbs_core.o cbs_api.o cbs_describe.o
 cbs-y += cbs_pool.o cbs_reserve.o cbs_alloc.o cbs_scatter.o cbs_free.o
-cbs-y += cbs_percpu.o cbs_report.o
-cbs-y += cbs_debugfs.o cbs_main.o
+cbs-y += cbs_percpu.o cbs_track.o cbs_report.o cbs_trace.o
+cbs-y += cbs_show.o cbs_debugfs.o cbs_main.o
 
 obj-$(CONFIG_CBS_KUNIT_TEST) += cbs_kunit.o tests/
 obj-$(CONFIG_CBS_SAMPLES) += samples/

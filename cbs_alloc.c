@@ -7,6 +7,8 @@
 #include <linux/sched/signal.h>
 
 #include "cbs_percpu.h"
+#include "cbs_trace.h"
+#include "cbs_track.h"
 
 static bool power_of_2(u64 value)
 {
@@ -61,9 +63,12 @@ static int take(struct cbs_call *call, const struct cbs_spot *spot, u64 addr, u6
 	/* L gains one, and F gains the remnants for the range that they were. */
 	err = cbs_pool_reserve(call, cbs_range_remnants(&spot->range, addr, addr + size)) ?:
 	      cbs_core_take(&pool->free, spot, addr, addr + size);
-	if (!err)
-		pool->parts++;
-	return err;
+	if (err)
+		return err;
+	cbs_pool_count(pool, 1);
+	if (unlikely(pool->tracked))
+		cbs_track_add(pool, (struct cbs_range){ addr, addr + size });
+	return 0;
 }
 
 /* One attempt to allocate, under the lock. */
@@ -92,14 +97,16 @@ static int alloc(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp
 	if (err)
 		return err;
 	might_alloc(gfp);
-	if (pool->caches && cbs_percpu_alloc(pool, &q, gfp, addr))
-		return 0;
 
-	cbs_pool_lock(&call);
-	do
-		err = cbs_pool_place(&call, &q, addr);
-	while (cbs_pool_retry(&call, &err));
-	cbs_pool_unlock(&call, err);
+	if (!pool->caches || !cbs_percpu_alloc(pool, &q, gfp, addr)) {
+		cbs_pool_lock(&call);
+		do
+			err = cbs_pool_place(&call, &q, addr);
+		while (cbs_pool_retry(&call, &err));
+		cbs_pool_conclude(&call, req, err);
+	}
+	if (!err)
+		trace_cbs_alloc(pool, *addr, q.size, req->align);
 	return err;
 }
 
@@ -114,8 +121,8 @@ static __always_inline bool alloc_from_tree(struct cbs_pool *pool, u64 size, u64
 	done = block && !pool->free.list.count && cbs_pool_lack(pool, 1) <= 0;
 	if (likely(done)) {
 		*addr = block->range.base;
-		pool->parts++;
 		cbs_core_take_low(&pool->free, block, size);
+		cbs_pool_count(pool, 1);
 	}
 	spin_unlock_irqrestore(&pool->lock, irq);
 	return done;
@@ -146,8 +153,10 @@ int cbs_pool_alloc(struct cbs_pool *pool, u64 size, gfp_t gfp, u64 *addr)
 	might_alloc(gfp);
 	if (likely(addr && !IS_ERR_OR_NULL(pool) && !cbs_pool_round(pool, &rounded))) {
 		if (likely(pool->route == CBS_ROUTE_TREE) ? alloc_from_tree(pool, rounded, addr) :
-		    pool->route == CBS_ROUTE_CACHE && cbs_percpu_pop(pool, rounded, addr))
+		    pool->route == CBS_ROUTE_CACHE && cbs_percpu_pop(pool, rounded, addr)) {
+			trace_cbs_alloc(pool, *addr, rounded, 0);
 			return 0;
+		}
 	}
 	return cbs_pool_result(pool, alloc_size(pool, size, gfp, addr), 0, size);
 }
@@ -203,8 +212,10 @@ int cbs_pool_alloc_at(struct cbs_pool *pool, u64 addr, u64 size, gfp_t gfp)
 		do
 			err = place_at(&call, range);
 		while (cbs_pool_retry(&call, &err));
-		cbs_pool_unlock(&call, err);
+		cbs_pool_conclude_at(&call, range, err);
 	}
+	if (!err)
+		trace_cbs_alloc(pool, addr, cbs_range_size(&range), 0);
 	return cbs_pool_result(pool, err, addr, size);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_alloc_at);
@@ -240,25 +251,30 @@ static int await_change(struct cbs_call *call, unsigned long start, long timeout
 	return 0;
 }
 
-static int alloc_wait(struct cbs_call *call, const struct cbs_query *q, long timeout, u64 *addr)
+static int alloc_wait(struct cbs_call *call, const struct cbs_request *req, long timeout, u64 *addr)
 {
 	struct cbs_pool *pool = call->pool;
 	unsigned long start = jiffies;
-	int err;
+	struct cbs_query q;
+	int err = cbs_pool_query(pool, req, &q);
 
+	if (err)
+		return err;
 	might_sleep();
 	cbs_pool_lock(call);
 	pool->waiters++;
 	do {
 		do
-			err = cbs_pool_place(call, q, addr);
+			err = cbs_pool_place(call, &q, addr);
 		while (cbs_pool_retry(call, &err));
-		if (err != -ENOSPC || !could_ever_fit(pool, *q))
+		if (err != -ENOSPC || !could_ever_fit(pool, q))
 			break;
 		err = await_change(call, start, timeout);
 	} while (!err);
 	pool->waiters--;
-	cbs_pool_unlock(call, err);
+	cbs_pool_conclude(call, req, err);
+	if (!err)
+		trace_cbs_alloc(pool, *addr, q.size, req->align);
 	return err;
 }
 
@@ -282,9 +298,8 @@ int cbs_pool_alloc_wait(struct cbs_pool *pool, const struct cbs_request *req, gf
 {
 	struct cbs_call call = { .pool = pool, .gfp = gfp };
 	int err = addr && timeout >= 0 ? cbs_pool_enter(pool) : -EINVAL;
-	struct cbs_query q;
 
-	err = err ?: cbs_pool_query(pool, req, &q) ?: alloc_wait(&call, &q, timeout, addr);
+	err = err ?: alloc_wait(&call, req, timeout, addr);
 	return cbs_pool_result(pool, err, 0, req ? req->size : 0);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_alloc_wait);

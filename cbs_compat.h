@@ -15,6 +15,12 @@
 	((void)(gfp), iommu_map(domain, iova, paddr, size, prot))
 #endif
 
+#if CBS_KERNEL < 610
+#define cbs_assign_str(field, text) __assign_str(field, text)
+#else
+#define cbs_assign_str(field, text) ((void)(text), ({ __assign_str(field); }))
+#endif
+
 #if CBS_KERNEL < 611
 #define iommu_paging_domain_alloc(dev) (iommu_domain_alloc((dev)->bus) ?: ERR_PTR(-ENOMEM))
 #endif

@@ -13,8 +13,10 @@
 
 #include "cbs_debugfs.h"
 #include "cbs_percpu.h"
+#include "cbs_show.h"
 
 #define NAME_MAX_LEN	200
+#define SUMMARY		"pools"
 
 static struct dentry *root;
 
@@ -25,31 +27,49 @@ static unsigned long last_id;
 
 static int stats_show(struct seq_file *m, void *unused)
 {
-	struct cbs_pool *pool = m->private;
-	struct cbs_pool_stats stats;
-
-	cbs_pool_get_stats(pool, &stats);
-	seq_printf(m, "grain: %llu\n", pool->free.grain);
-	seq_printf(m, "total: %llu\n", stats.total);
-	seq_printf(m, "used: %llu\n", stats.total - stats.free - stats.lost);
-	seq_printf(m, "free: %llu\n", stats.free);
-	seq_printf(m, "largest: %llu\n", stats.largest);
-	seq_printf(m, "ranges: %lu\n", stats.ranges);
-	seq_printf(m, "listed: %lu\n", stats.listed);
-	seq_printf(m, "lost: %llu\n", stats.lost);
-	seq_printf(m, "metadata: %zu\n", stats.metadata);
+	cbs_show_stats(m->private, m);
 	return 0;
 }
 DEFINE_SHOW_ATTRIBUTE(stats);
 
+static int map_show(struct seq_file *m, void *unused)
+{
+	cbs_show_map(m->private, m);
+	return 0;
+}
+DEFINE_SHOW_ATTRIBUTE(map);
+
+static int summary_show(struct seq_file *m, void *unused)
+{
+	struct cbs_pool_stats stats;
+	struct cbs_pool *pool;
+
+	seq_printf(m, "%-24s %14s %14s %14s %14s %8s %8s\n",
+		   "pool", "total", "used", "free", "largest", "ranges", "listed");
+	mutex_lock(&pools_lock);
+	list_for_each_entry(pool, &pools, link) {
+		cbs_pool_get_stats(pool, &stats);
+		seq_printf(m, "%-24s %14llu %14llu %14llu %14llu %8lu %8lu\n", pool->label,
+			   stats.total, stats.total - stats.free - stats.lost, stats.free,
+			   stats.largest, stats.ranges, stats.listed);
+	}
+	mutex_unlock(&pools_lock);
+	return 0;
+}
+DEFINE_SHOW_ATTRIBUTE(summary);
+
 /**
  * struct walk - A reader's place. It is an address, so no lock is kept between lines.
  * @pool: The pool.
+ * @set: Its free ranges, or its spans.
+ * @show: Prints the current line.
  * @addr: Where the current line's range is looked for.
  * @spot: That range.
  */
 struct walk {
 	struct cbs_pool *pool;
+	struct cbs *set;
+	void (*show)(const struct cbs_spot *spot, struct seq_file *m);
 	u64 addr;
 	struct cbs_spot spot;
 };
@@ -62,7 +82,7 @@ static void *walk_start(struct seq_file *m, loff_t *pos)
 		walk->addr = 0;
 		cbs_percpu_drain(walk->pool);
 	}
-	return cbs_pool_next(walk->pool, walk->addr, &walk->spot) ? walk : NULL;
+	return cbs_pool_next(walk->pool, walk->set, walk->addr, &walk->spot) ? walk : NULL;
 }
 
 static void *walk_next(struct seq_file *m, void *v, loff_t *pos)
@@ -79,76 +99,58 @@ static void walk_stop(struct seq_file *m, void *v)
 {
 }
 
-static int ranges_show(struct seq_file *m, void *v)
+static int walk_show(struct seq_file *m, void *v)
 {
 	struct walk *walk = v;
 
-	cbs_spot_describe(&walk->spot, m);
+	walk->show(&walk->spot, m);
 	return 0;
 }
 
-static int tree_show(struct seq_file *m, void *v)
+static const struct seq_operations walk_ops = {
+	.start = walk_start,
+	.next = walk_next,
+	.stop = walk_stop,
+	.show = walk_show,
+};
+
+static void show_node(const struct cbs_spot *spot, struct seq_file *m)
 {
-	struct walk *walk = v;
+	struct walk *walk = m->private;
 	struct cbs_call call = { .pool = walk->pool };
 	struct cbs_block *block;
 
-	/* The walk's block may have gone since. */
+	/* The spot's block may have gone since. */
 	cbs_pool_lock(&call);
-	block = cbs_tree_locate(&walk->pool->free.tree, walk->spot.range.base).above;
-	if (block && block->range.base == walk->spot.range.base) {
+	block = cbs_tree_locate(&walk->set->tree, spot->range.base).above;
+	if (block && block->range.base == spot->range.base)
 		cbs_node_describe(block, m);
-		walk->spot.range = block->range;
-	}
 	cbs_pool_release(&call);
-	return 0;
 }
 
-static const struct seq_operations ranges_ops = {
-	.start = walk_start,
-	.next = walk_next,
-	.stop = walk_stop,
-	.show = ranges_show,
-};
-
-static const struct seq_operations tree_ops = {
-	.start = walk_start,
-	.next = walk_next,
-	.stop = walk_stop,
-	.show = tree_show,
-};
-
-static int walk_open(struct inode *inode, struct file *file, const struct seq_operations *ops)
+/* The file's name says which of the three it is. */
+static int walk_open(struct inode *inode, struct file *file)
 {
-	struct walk *walk = __seq_open_private(file, ops, sizeof(*walk));
+	struct walk *walk = __seq_open_private(file, &walk_ops, sizeof(*walk));
+	const char *name = file_dentry(file)->d_name.name;
 
 	if (!walk)
 		return -ENOMEM;
 	walk->pool = inode->i_private;
+	walk->set = &walk->pool->free;
+	walk->show = cbs_spot_describe;
+	if (!strcmp(name, "tree")) {
+		walk->show = show_node;
+	} else if (!strcmp(name, "spans")) {
+		walk->set = &walk->pool->spans;
+		walk->show = cbs_show_span;
+	}
 	return 0;
 }
 
-static int ranges_open(struct inode *inode, struct file *file)
-{
-	return walk_open(inode, file, &ranges_ops);
-}
-
-static int tree_open(struct inode *inode, struct file *file)
-{
-	return walk_open(inode, file, &tree_ops);
-}
-
-static const struct file_operations ranges_fops = {
+static const struct file_operations walk_fops = {
 	.owner = THIS_MODULE,
-	.open = ranges_open,
-	.read = seq_read,
-	.llseek = seq_lseek,
-	.release = seq_release_private,
-};
-
-static const struct file_operations tree_fops = {
-	.owner = THIS_MODULE,
-	.open = tree_open,
+	.open = walk_open,
 	.read = seq_read,
 	.llseek = seq_lseek,
 	.release = seq_release_private,
@@ -161,7 +163,7 @@ static bool label_taken(const char *label)
 	list_for_each_entry(pool, &pools, link)
 		if (!strcmp(pool->label, label))
 			return true;
-	return false;
+	return !strcmp(label, SUMMARY);
 }
 
 /* A label is safe as a file's name, in a log and in a shell. */
@@ -184,19 +186,22 @@ static char *make_label(const char *name, unsigned long id)
 int cbs_debugfs_register(struct cbs_pool *pool, const char *name)
 {
 	mutex_lock(&pools_lock);
-	pool->label = make_label(name, ++last_id);
+	pool->id = ++last_id;
+	pool->label = make_label(name, pool->id);
+	pool->free.list.name = pool->label;
 	if (pool->label)
 		list_add_tail(&pool->link, &pools);
 	mutex_unlock(&pools_lock);
 	if (!pool->label)
 		return -ENOMEM;
 
-	pool->free.list.name = pool->label;
 	if (name) {
 		pool->dir = debugfs_create_dir(pool->label, root);
 		debugfs_create_file("stats", 0400, pool->dir, pool, &stats_fops);
-		debugfs_create_file("ranges", 0400, pool->dir, pool, &ranges_fops);
-		debugfs_create_file("tree", 0400, pool->dir, pool, &tree_fops);
+		debugfs_create_file("ranges", 0400, pool->dir, pool, &walk_fops);
+		debugfs_create_file("tree", 0400, pool->dir, pool, &walk_fops);
+		debugfs_create_file("spans", 0400, pool->dir, pool, &walk_fops);
+		debugfs_create_file("map", 0400, pool->dir, pool, &map_fops);
 	}
 	return 0;
 }
@@ -213,6 +218,7 @@ void cbs_debugfs_unregister(struct cbs_pool *pool)
 void __init cbs_debugfs_init(void)
 {
 	root = debugfs_create_dir("cbs", NULL);
+	debugfs_create_file(SUMMARY, 0400, root, NULL, &summary_fops);
 }
 
 void cbs_debugfs_exit(void)

@@ -5,6 +5,8 @@
 #include <linux/sched/mm.h>
 
 #include "cbs_percpu.h"
+#include "cbs_trace.h"
+#include "cbs_track.h"
 
 /* Free @range, leaving @remnants pieces of the allocation that it was part of. */
 __always_inline int cbs_pool_give(struct cbs_pool *pool, struct cbs_range range, int remnants)
@@ -22,6 +24,30 @@ __always_inline int cbs_pool_give(struct cbs_pool *pool, struct cbs_range range,
 	return 0;
 }
 
+static int check_allocated(struct cbs_pool *pool, struct cbs_range whole)
+{
+	struct cbs_spot spot;
+
+	if (!cbs_pool_span(pool, whole))
+		return -ERANGE;
+	if (cbs_core_next(&pool->free, whole.base, &spot) && spot.range.base < whole.limit)
+		return -EEXIST;
+	return pool->tracked ? cbs_track_check(pool, whole) : 0;
+}
+
+/* cbs_pool_give() for a range that comes from the caller, not from a cache. */
+static int give(struct cbs_pool *pool, struct cbs_range range, int remnants)
+{
+	int err = cbs_pool_give(pool, range, remnants);
+
+	if (err)
+		return err;
+	if (pool->tracked)
+		cbs_track_free(pool, range);
+	trace_cbs_free(pool, range.base, range.limit);
+	return 0;
+}
+
 static noinline int free_whole(struct cbs_pool *pool, u64 addr, u64 size)
 {
 	struct cbs_call call = { .pool = pool };
@@ -33,7 +59,10 @@ static noinline int free_whole(struct cbs_pool *pool, u64 addr, u64 size)
 	if (err != -EAGAIN)
 		return err;
 	cbs_pool_lock(&call);
-	err = cbs_pool_span(pool, range) ? cbs_pool_give(pool, range, 0) : -ERANGE;
+	if (pool->tracked)
+		err = check_allocated(pool, range) ?: give(pool, range, 0);
+	else
+		err = cbs_pool_span(pool, range) ? give(pool, range, 0) : -ERANGE;
 	cbs_pool_unlock(&call, err);
 	return err;
 }
@@ -63,14 +92,15 @@ static __always_inline bool free_to_tree(struct cbs_pool *pool, struct cbs_range
  *
  * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed.
  * Return: 0. Misuse changes nothing, and gives -EEXIST if any of the range is
- * free already, -ERANGE if it is not all in the pool, -EINVAL, -EOVERFLOW or
- * -EDEADLK.
+ * free already, -ERANGE if it is not all in the pool, -EINVAL (with
+ * %CBS_POOL_DEBUG, also if it is not one whole allocation), -EOVERFLOW or -EDEADLK.
  */
 int cbs_pool_free(struct cbs_pool *pool, u64 addr, u64 size)
 {
 	struct cbs_range range;
 
-	if (likely(!IS_ERR_OR_NULL(pool) && !cbs_pool_range(pool, addr, size, &range))) {
+	if (likely(!IS_ERR_OR_NULL(pool) && !cbs_pool_range(pool, addr, size, &range)) &&
+	    !trace_cbs_free_enabled()) {
 		if (likely(pool->route == CBS_ROUTE_TREE) ? free_to_tree(pool, range) :
 		    pool->route == CBS_ROUTE_CACHE && cbs_percpu_push(pool, range))
 			return 0;
@@ -78,17 +108,6 @@ int cbs_pool_free(struct cbs_pool *pool, u64 addr, u64 size)
 	return cbs_pool_result(pool, free_whole(pool, addr, size), addr, size);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_free);
-
-static int check_allocated(struct cbs_pool *pool, struct cbs_range whole)
-{
-	struct cbs_spot spot;
-
-	if (!cbs_pool_span(pool, whole))
-		return -ERANGE;
-	if (cbs_core_next(&pool->free, whole.base, &spot) && spot.range.base < whole.limit)
-		return -EEXIST;
-	return 0;
-}
 
 static bool is_free(struct cbs_pool *pool, u64 addr)
 {
@@ -104,7 +123,7 @@ static int free_part(struct cbs_call *call, struct cbs_range whole, struct cbs_r
 	int merges = is_free(pool, part.base - 1) + is_free(pool, part.limit);
 
 	/* L gains the remnants less one, and F gains one less the merges. */
-	return cbs_pool_reserve(call, remnants - merges) ?: cbs_pool_give(pool, part, remnants);
+	return cbs_pool_reserve(call, remnants - merges) ?: give(pool, part, remnants);
 }
 
 /**
@@ -155,7 +174,13 @@ static int resize(struct cbs_call *call, struct cbs_range old, struct cbs_range 
 	if (!cbs_pool_span(pool, new))
 		return -ERANGE;
 	/* This takes the low end of a free range, so it needs no block. */
-	return cbs_core_delete(&pool->free, old.limit, new.limit);
+	if (cbs_core_delete(&pool->free, old.limit, new.limit))
+		return -EBUSY;
+	cbs_pool_count(pool, 0);
+	if (pool->tracked)
+		cbs_track_grow(pool, new);
+	trace_cbs_grow(pool, new.base, new.limit);
+	return 0;
 }
 
 /**
@@ -183,7 +208,7 @@ int cbs_pool_resize(struct cbs_pool *pool, u64 addr, u64 size, u64 new_size, gfp
 		do
 			err = check_allocated(pool, old) ?: resize(&call, old, new);
 		while (cbs_pool_retry(&call, &err));
-		cbs_pool_unlock(&call, err);
+		cbs_pool_conclude_at(&call, new, err);
 	}
 	return cbs_pool_result(pool, err, addr, size);
 }

@@ -7,15 +7,21 @@
 
 #include "cbs_debugfs.h"
 #include "cbs_percpu.h"
+#include "cbs_track.h"
 
 #if IS_ENABLED(CONFIG_CBS_KUNIT_TEST)
 struct cbs_hooks cbs_hooks;
 EXPORT_SYMBOL_GPL(cbs_hooks);
 #endif
 
-#define POOL_FLAGS	(CBS_POOL_BEST_FIT | CBS_POOL_PERCPU)
+#define POOL_FLAGS	(CBS_POOL_BEST_FIT | CBS_POOL_PERCPU | CBS_POOL_DEBUG)
 
-static int init_pool(struct cbs_pool *pool, const struct cbs_pool_config *config)
+static bool debug;
+module_param(debug, bool, 0644);
+MODULE_PARM_DESC(debug, "Give CBS_POOL_DEBUG to every pool that is created from now on");
+
+static int init_pool(struct cbs_pool *pool, const struct cbs_pool_config *config,
+		     unsigned int flags)
 {
 	struct cbs_config free = {
 		.grain = config->grain,
@@ -27,12 +33,14 @@ static int init_pool(struct cbs_pool *pool, const struct cbs_pool_config *config
 
 	if (err)
 		return err;
-	pool->free.tree.indexed = config->flags & CBS_POOL_BEST_FIT;
+	pool->free.tree.indexed = flags & CBS_POOL_BEST_FIT;
+	if (flags & CBS_POOL_DEBUG)
+		cbs_track_init(pool);
 	if (pool->free.notify)
 		pool->route = CBS_ROUTE_GENERAL;
-	else if (config->flags & CBS_POOL_PERCPU)
+	else if (flags & CBS_POOL_PERCPU)
 		pool->route = CBS_ROUTE_CACHE;
-	else if (!config->flags)
+	else if (!flags)
 		pool->route = CBS_ROUTE_TREE;
 	spin_lock_init(&pool->lock);
 	init_waitqueue_head(&pool->wait);
@@ -73,20 +81,25 @@ static void free_pool(struct cbs_pool *pool)
 struct cbs_pool *cbs_pool_create(const struct cbs_pool_config *config)
 {
 	struct cbs_pool *pool;
+	unsigned int flags;
 	int err;
 
 	if (!config || (config->flags & ~POOL_FLAGS))
 		return ERR_PTR(-EINVAL);
+	flags = config->flags;
+	if (READ_ONCE(debug) || (flags & CBS_POOL_DEBUG))
+		flags = (flags | CBS_POOL_DEBUG) & ~CBS_POOL_PERCPU;
+
 	pool = kzalloc(sizeof(*pool), GFP_KERNEL);
 	if (!pool)
 		return ERR_PTR(-ENOMEM);
-	err = init_pool(pool, config);
+	err = init_pool(pool, config, flags);
 	if (err) {
 		kfree(pool);
 		return ERR_PTR(err);
 	}
 
-	if (config->flags & CBS_POOL_PERCPU)
+	if (flags & CBS_POOL_PERCPU)
 		err = cbs_percpu_create(pool);
 	err = err ?: cbs_debugfs_register(pool, config->name);
 	if (err) {
@@ -160,7 +173,8 @@ static void __exit cbs_main_exit(void)
 	cbs_blocks_exit();
 }
 
-module_init(cbs_main_init);
+/* Built in, this is after debugfs and before any bus or driver. */
+postcore_initcall(cbs_main_init);
 module_exit(cbs_main_exit);
 
 MODULE_DESCRIPTION("Allocator of device address space whose free never fails");

@@ -14,6 +14,7 @@
 #include <linux/percpu.h>
 
 #include "cbs_percpu.h"
+#include "cbs_trace.h"
 
 static int hotplug_state;
 
@@ -115,6 +116,7 @@ static int keep(struct cbs_pool *pool, struct cbs_cache *cache, struct cbs_magaz
 			return -EAGAIN;
 	}
 	mag->addrs[mag->count++] = range.base;
+	trace_cbs_free(pool, range.base, range.limit);
 	return 0;
 }
 

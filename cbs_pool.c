@@ -5,6 +5,7 @@
 #include <linux/string.h>
 
 #include "cbs_percpu.h"
+#include "cbs_track.h"
 
 /* Unlike an allocation's, a span's size is not rounded: it may not be there. */
 static int enter_span(struct cbs_pool *pool, u64 base, u64 size, struct cbs_range *range)
@@ -138,7 +139,8 @@ void cbs_pool_read_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats)
 		.listed = free.listed,
 		.lost = free.lost,
 		.metadata = sizeof(*pool) + cbs_tree_bytes(&pool->free.tree) +
-			    cbs_tree_bytes(&pool->spans.tree) + cbs_percpu_bytes(pool),
+			    cbs_tree_bytes(&pool->spans.tree) + cbs_percpu_bytes(pool) +
+			    cbs_track_bytes(pool),
 	};
 }
 
@@ -168,18 +170,34 @@ void cbs_pool_get_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats)
 }
 EXPORT_SYMBOL_GPL(cbs_pool_get_stats);
 
-/* Find the free range that holds or follows @addr, less any part below it. */
-bool cbs_pool_next(struct cbs_pool *pool, u64 addr, struct cbs_spot *spot)
+/* Find the range of @set that holds or follows @addr, less any part below it. */
+bool cbs_pool_next(struct cbs_pool *pool, struct cbs *set, u64 addr, struct cbs_spot *spot)
 {
 	struct cbs_call call = { .pool = pool };
 	bool found;
 
 	cbs_pool_lock(&call);
-	found = cbs_core_next(&pool->free, addr, spot);
+	found = cbs_core_next(set, addr, spot);
 	cbs_pool_release(&call);
 	if (found)
 		spot->range.base = max(spot->range.base, addr);
 	return found;
+}
+
+/* Find the first addresses of a span, from @addr on, that are all free or all not. */
+bool cbs_pool_next_run(struct cbs_pool *pool, u64 addr, struct cbs_range *run, bool *is_free)
+{
+	struct cbs_spot span, free;
+
+	if (!cbs_pool_next(pool, &pool->spans, addr, &span))
+		return false;
+	*run = span.range;
+	*is_free = false;
+	if (cbs_pool_next(pool, &pool->free, run->base, &free)) {
+		*is_free = free.range.base == run->base;
+		run->limit = min(run->limit, *is_free ? free.range.limit : free.range.base);
+	}
+	return true;
 }
 
 /**
@@ -205,7 +223,7 @@ bool cbs_pool_next_free(struct cbs_pool *pool, u64 addr, struct cbs_range *range
 	if (cbs_pool_result(pool, err, addr, 0))
 		return false;
 	cbs_percpu_drain(pool);
-	if (!cbs_pool_next(pool, addr, &spot))
+	if (!cbs_pool_next(pool, &pool->free, addr, &spot))
 		return false;
 	*range = spot.range;
 	return true;
@@ -230,7 +248,7 @@ bool cbs_pool_is_free(struct cbs_pool *pool, u64 addr, u64 size)
 	if (cbs_pool_result(pool, err, addr, size))
 		return false;
 	cbs_percpu_drain(pool);
-	return cbs_pool_next(pool, addr, &spot) &&
+	return cbs_pool_next(pool, &pool->free, addr, &spot) &&
 	       cbs_range_holds(&spot.range, range.base, range.limit);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_is_free);

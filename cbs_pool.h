@@ -39,6 +39,36 @@ enum cbs_route {
 	CBS_ROUTE_CACHE,
 };
 
+/* Why a sound request failed. */
+enum cbs_cause {
+	CBS_CAUSE_FULL,
+	CBS_CAUSE_FRAGMENTED,
+	CBS_CAUSE_CONSTRAINED,
+	CBS_CAUSE_BUSY,
+	CBS_CAUSE_NO_MEMORY,
+	CBS_CAUSE_TIMEOUT,
+	CBS_NR_CAUSES
+};
+
+/**
+ * struct cbs_history - What a pool remembers, for whoever asks what went wrong.
+ * @peak_used: The most bytes that have been allocated or cached at once.
+ * @takeovers: How often the list has come into use.
+ * @failures: How many allocations have failed, by cause.
+ * @request: The last that failed. Its size is 0 if none has.
+ * @cause: Why it failed.
+ * @free: The free bytes at that moment.
+ * @largest: The size of the largest free range at that moment.
+ */
+struct cbs_history {
+	u64 peak_used;
+	unsigned long takeovers;
+	unsigned long failures[CBS_NR_CAUSES];
+	struct cbs_request request;
+	enum cbs_cause cause;
+	u64 free, largest;
+};
+
 /**
  * struct cbs_pool - An allocator of address space.
  * @lock: Guards the fields down to @generation.
@@ -49,15 +79,22 @@ enum cbs_route {
  * @parts: The number of allocations plus the number of spans: L + S. Only a pool
  *	without a backing uses it. It is never less than F.
  * @waiters: The number of callers in cbs_pool_alloc_wait().
+ * @listing: Whether the list was in use when last looked at.
+ * @tracked: Whether it keeps @records.
  * @free: The addresses that can be allocated.
  * @spans: The addresses that belong to the pool. It has no backing.
+ * @history: For debugfs.
+ * @records: One for each allocation. See cbs_track.c.
+ * @nr_records: How many there are.
  * @generation: Changes when a waiter should try again.
  * @wait: Where the waiters sleep.
  * @work: Empties the list, and frees surplus blocks.
+ * @misuses: How many calls it has refused as the caller's fault.
  * @ratelimit: Limits the reports of misuse.
  * @hotplug: Links it among the pools that have caches.
  * @key: If it has callbacks, which may use other pools, the class of @lock.
  * @cache_key: Likewise for the locks of @caches.
+ * @id: A number that no other pool has had.
  * @label: The pool's name, made safe and unique.
  * @link: Links it among all pools.
  * @dir: Its debugfs directory, or NULL.
@@ -70,15 +107,22 @@ struct cbs_pool {
 	unsigned int bypass;
 	unsigned long parts;
 	unsigned int waiters;
+	bool listing;
+	bool tracked;
 	struct cbs free;
 	struct cbs spans;
+	struct cbs_history history;
+	struct rb_root records;
+	unsigned long nr_records;
 	unsigned long generation;
 
 	wait_queue_head_t wait;
 	struct delayed_work work;
+	atomic_long_t misuses;
 	struct ratelimit_state ratelimit;
 	struct hlist_node hotplug;
 	struct lock_class_key key, cache_key;
+	unsigned long id;
 	const char *label;
 	struct list_head link;
 	struct dentry *dir;
@@ -107,6 +151,13 @@ static __always_inline u64 cbs_pool_used(const struct cbs_pool *pool)
 	return pool->spans.tree.size - cbs_core_size(&pool->free) - pool->free.list.lost;
 }
 
+/* Count @count new allocations, or none if one has only grown. */
+static __always_inline void cbs_pool_count(struct cbs_pool *pool, unsigned int count)
+{
+	pool->parts += count;
+	pool->history.peak_used = max(pool->history.peak_used, cbs_pool_used(pool));
+}
+
 /*
  * The spare blocks that the pool lacks, if F + L + S is to gain @growth.
  *
@@ -133,7 +184,7 @@ static __always_inline long cbs_pool_surplus(const struct cbs_pool *pool)
 
 static __always_inline bool cbs_pool_untidy(const struct cbs_pool *pool)
 {
-	return pool->free.list.count || cbs_pool_surplus(pool) > CBS_SPARE_MAX;
+	return pool->free.list.count || pool->listing || cbs_pool_surplus(pool) > CBS_SPARE_MAX;
 }
 
 /*
@@ -240,7 +291,8 @@ static __always_inline void cbs_pool_wake(struct cbs_pool *pool)
 
 /* cbs_pool.c */
 void cbs_pool_read_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats);
-bool cbs_pool_next(struct cbs_pool *pool, u64 addr, struct cbs_spot *spot);
+bool cbs_pool_next(struct cbs_pool *pool, struct cbs *set, u64 addr, struct cbs_spot *spot);
+bool cbs_pool_next_run(struct cbs_pool *pool, u64 addr, struct cbs_range *run, bool *is_free);
 
 /* cbs_alloc.c */
 int cbs_pool_query(const struct cbs_pool *pool, const struct cbs_request *req,
@@ -253,8 +305,31 @@ int cbs_pool_give(struct cbs_pool *pool, struct cbs_range range, int remnants);
 /* cbs_report.c */
 void cbs_pool_failed(struct cbs_pool *pool, int err, u64 addr, u64 size, const char *func,
 		     unsigned long caller);
+void cbs_pool_remember(struct cbs_pool *pool, const struct cbs_request *req, int err);
 void cbs_pool_report_late(struct cbs_pool *pool, u64 addr, u64 size);
 void cbs_pool_report_leaks(struct cbs_pool *pool);
+
+/* cbs_pool_unlock() for an allocation, which remembers why @req failed if it did. */
+static __always_inline void cbs_pool_conclude(struct cbs_call *call, const struct cbs_request *req,
+					      int err)
+	__releases(&call->pool->lock)
+{
+	if (unlikely(err))
+		cbs_pool_remember(call->pool, req, err);
+	cbs_pool_unlock(call, err);
+}
+
+static inline void cbs_pool_conclude_at(struct cbs_call *call, struct cbs_range range, int err)
+	__releases(&call->pool->lock)
+{
+	struct cbs_request req = {
+		.size = cbs_range_size(&range),
+		.window_base = range.base,
+		.window_limit = range.limit,
+	};
+
+	cbs_pool_conclude(call, &req, err);
+}
 
 /* How an exported function returns @err. This reports its caller's misuse. */
 #define cbs_pool_result(pool, err, addr, size) ({				\

@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* What a pool writes to the log. Never WARN(): many machines panic on it. */
+/* What a pool tells of its failures. Never WARN(): many machines panic on it. */
 #define pr_fmt(fmt) "cbs: " fmt
 
 #include <linux/printk.h>
 
-#include "cbs_pool.h"
+#include "cbs_trace.h"
+#include "cbs_track.h"
 
 #define LEAKS_SHOWN	16
 
@@ -32,56 +33,74 @@ __cold void cbs_pool_failed(struct cbs_pool *pool, int err, u64 addr, u64 size, 
 {
 	const char *why = misuse(err);
 
-	if (IS_ERR_OR_NULL(pool))
+	if (IS_ERR_OR_NULL(pool)) {
 		pr_warn_ratelimited("%s: no pool, from %pS\n", func, (void *)caller);
-	else if (why && __ratelimit(&pool->ratelimit))
+		return;
+	}
+	trace_cbs_fail(pool, func, err, addr, size);
+	if (!why)
+		return;
+	atomic_long_inc(&pool->misuses);
+	if (__ratelimit(&pool->ratelimit))
 		pr_warn("%s: %s: %s (%d): address %#llx size %#llx, from %pS\n",
 			pool->label, func, why, err, addr, size, (void *)caller);
+}
+
+/* Keep an allocation that has just failed, under the same hold of the lock. */
+__cold void cbs_pool_remember(struct cbs_pool *pool, const struct cbs_request *req, int err)
+{
+	struct cbs_history *history = &pool->history;
+
+	if (misuse(err) || err == -ERESTARTSYS)
+		return;
+	history->request = *req;
+	history->largest = cbs_core_largest(&pool->free);
+	history->free = cbs_core_size(&pool->free);
+	if (err == -EBUSY)
+		history->cause = CBS_CAUSE_BUSY;
+	else if (err == -ENOMEM)
+		history->cause = CBS_CAUSE_NO_MEMORY;
+	else if (err == -ETIMEDOUT)
+		history->cause = CBS_CAUSE_TIMEOUT;
+	else if (req->size > history->free)
+		history->cause = CBS_CAUSE_FULL;
+	else if (req->size > history->largest)
+		history->cause = CBS_CAUSE_FRAGMENTED;
+	else
+		history->cause = CBS_CAUSE_CONSTRAINED;
+	history->failures[history->cause]++;
 }
 
 /* A double free that a cache took. Who made it is no longer known. */
 __cold void cbs_pool_report_late(struct cbs_pool *pool, u64 addr, u64 size)
 {
+	atomic_long_inc(&pool->misuses);
 	if (__ratelimit(&pool->ratelimit))
 		pr_warn("%s: freed twice through a per-CPU cache: address %#llx size %#llx\n",
 			pool->label, addr, size);
 }
 
-/* Find the first run of addresses from @addr on that are in a span but not free. */
-static bool next_used(struct cbs_pool *pool, u64 addr, struct cbs_range *used)
-{
-	struct cbs_spot span, free;
-
-	while (cbs_core_next(&pool->spans, addr, &span)) {
-		used->base = max(addr, span.range.base);
-		used->limit = span.range.limit;
-		if (!cbs_core_next(&pool->free, used->base, &free))
-			return true;
-		if (free.range.base > used->base) {
-			used->limit = min(used->limit, free.range.base);
-			return true;
-		}
-		addr = free.range.limit;
-	}
-	return false;
-}
-
 /* Nothing else may be using the pool. */
 void cbs_pool_report_leaks(struct cbs_pool *pool)
 {
-	struct cbs_range used = {};
+	struct cbs_range run = {};
 	int shown = 0;
+	bool is_free;
 
 	if (!cbs_pool_used(pool))
 		return;
 	pr_warn("%s: destroyed with %llu bytes still allocated\n",
 		pool->label, cbs_pool_used(pool));
-	while (next_used(pool, used.limit, &used)) {
+	while (cbs_pool_next_run(pool, run.limit, &run, &is_free)) {
+		cond_resched();
+		if (is_free)
+			continue;
 		if (shown++ == LEAKS_SHOWN) {
 			pr_warn("%s:   and more\n", pool->label);
 			break;
 		}
-		pr_warn("%s:   address %#llx size %#llx%s\n", pool->label, used.base,
-			cbs_range_size(&used), pool->free.list.lost ? ", allocated or lost" : "");
+		pr_warn("%s:   address %#llx size %#llx%s\n", pool->label, run.base,
+			cbs_range_size(&run), pool->free.list.lost ? ", allocated or lost" : "");
 	}
+	cbs_track_finish(pool);
 }

@@ -4,6 +4,7 @@
 #include <linux/export.h>
 
 #include "cbs_percpu.h"
+#include "cbs_trace.h"
 
 /* Time for memory to come back, before the work item tries again. */
 #define WORK_DELAY	(HZ / 10)
@@ -77,6 +78,19 @@ bool cbs_pool_mend(struct cbs_call *call, int *err)
 	return true;
 }
 
+static void watch_list(struct cbs_pool *pool)
+{
+	if (pool->listing == !!pool->free.list.count)
+		return;
+	pool->listing = !pool->listing;
+	if (pool->listing) {
+		pool->history.takeovers++;
+		trace_cbs_list_takeover(pool);
+	} else {
+		trace_cbs_list_recovery(pool);
+	}
+}
+
 /* Returns whether the pool is as it should be. */
 static bool trim(struct cbs_pool *pool)
 {
@@ -88,6 +102,7 @@ static bool trim(struct cbs_pool *pool)
 
 		cbs_tree_trim(tree, tree->spares.count - count);
 	}
+	watch_list(pool);
 	return !cbs_pool_untidy(pool);
 }
 
@@ -100,6 +115,7 @@ static void queue(struct cbs_pool *pool)
 /* Do a bounded part of the tidying after a call, and leave the rest for later. */
 void cbs_pool_settle(struct cbs_pool *pool, int err)
 {
+	watch_list(pool);
 	if (!err)
 		cbs_core_drain(&pool->free, CBS_DRAIN_STEP);
 	if (!trim(pool))

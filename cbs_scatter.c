@@ -11,7 +11,8 @@
 #include <linux/sched/mm.h>
 #include <linux/sort.h>
 
-#include "cbs_pool.h"
+#include "cbs_trace.h"
+#include "cbs_track.h"
 
 /* Put @piece at @i, and restore the heap below, whose root is its smallest. */
 static void sift_down(struct cbs_range *heap, unsigned int count, unsigned int i,
@@ -107,7 +108,9 @@ static int take_all(struct cbs_pool *pool, struct cbs_range *pieces, unsigned in
 			return -EBUSY;
 		}
 	}
-	pool->parts += count;
+	cbs_pool_count(pool, count);
+	for (i = 0; i < count && pool->tracked; i++)
+		cbs_track_add(pool, pieces[i]);
 	return 0;
 }
 
@@ -157,7 +160,7 @@ int cbs_pool_alloc_scatter(struct cbs_pool *pool, const struct cbs_request *req,
 			   struct cbs_range *pieces, unsigned int max_pieces)
 {
 	struct cbs_call call = { .pool = pool, .gfp = gfp };
-	unsigned int count = 0;
+	unsigned int count = 0, i;
 	struct cbs_query q;
 	int err = cbs_pool_enter(pool) ?: cbs_pool_query(pool, req, &q);
 
@@ -170,8 +173,10 @@ int cbs_pool_alloc_scatter(struct cbs_pool *pool, const struct cbs_request *req,
 		do
 			err = scatter(&call, &q, pieces, max_pieces, &count);
 		while (cbs_pool_retry(&call, &err));
-		cbs_pool_unlock(&call, err);
+		cbs_pool_conclude(&call, req, err);
 	}
+	for (i = 0; i < count && !err; i++)
+		trace_cbs_alloc(pool, pieces[i].base, cbs_range_size(&pieces[i]), req->align);
 	return cbs_pool_result(pool, err, 0, req ? req->size : 0) ?: count;
 }
 EXPORT_SYMBOL_GPL(cbs_pool_alloc_scatter);

@@ -1,7 +1,9 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-only
 #
-# test.sh KERNEL_NAME: run the suites that match $FILTER, with the seed $SEED.
+# test.sh KERNEL_NAME [PARAMETER]...: run the suites that match $FILTER, with the
+# seed $SEED, and give the parameters to their modules.
+#
 # Each has a guest of its own, so that one crash hides no other result. They are:
 #
 #   NAME_kunit.c         a KUnit suite, in a module of that name
@@ -14,6 +16,7 @@
 . "$(dirname "$0")/lib.sh"
 
 name=$1
+parameters=("${@:2}")
 seed=${SEED:-1}
 [[ $seed =~ ^[0-9]{1,9}$ ]] || die "SEED is '$seed', not a number of up to 9 digits"
 
@@ -49,7 +52,7 @@ run() {
 	read -ra options < <(sed -n 's/^\(#\| \*\) guest: //p' "$file") || true
 	guest+=("${options[@]}" -f "$top/tests/lib.sh" "$kernel" "$modules")
 	case $file in
-	*.c) "${guest[@]}" "$top/scripts/guest/kunit.sh" "$suite" "$seed" ;;
+	*.c) "${guest[@]}" "$top/scripts/guest/kunit.sh" "$suite" "$seed" "${parameters[@]}" ;;
 	*/guest/*) "${guest[@]}" "$file" "$seed" ;;
 	*) timeout 600 "$file" "$name" >"$logs/$suite.log" ;;
 	esac

@@ -3,8 +3,8 @@
  * Every operation, on every state of a small pool, with every split of that
  * state between tree and list. Addresses and sizes here count grains.
  *
- * A dozen grains take minutes at native speed, so only User-Mode Linux has that
- * many. An emulated kernel full of checks has fewer.
+ * A dozen grains take minutes at native speed, so they are run in User-Mode Linux.
+ * The default suits an emulated kernel full of checks.
  */
 
 #include <linux/jhash.h>
@@ -13,8 +13,12 @@
 #include "../cbs_pool.h"
 #include "rig.h"
 
-#define GRAINS		(IS_ENABLED(CONFIG_UML) ? 12 : 6)
-#define SHARES		(IS_ENABLED(CONFIG_UML) ? 16 : 2)
+static unsigned int grains = 6;
+module_param(grains, uint, 0444);
+MODULE_PARM_DESC(grains, "The size of the pool, from 2 to 14");
+
+#define GRAINS		clamp(grains, 2U, 14U)
+#define SHARES		(GRAINS > 8 ? BIT(GRAINS - 8) : 2)
 #define MAX_REQUESTS	(GRAINS * GRAINS * GRAINS * 40)
 #define NO_FIT		U64_MAX
 
@@ -256,7 +260,7 @@ static void try_share(struct kunit *test, enum cbs_test_kind kind)
 	for (s.free = share; s.free < BIT(GRAINS); s.free += SHARES)
 		try_splits(&s);
 	cbs_rig_free_all(s.r);
-	kunit_info(test, "%d grains: %llu states, %llu operations\n", GRAINS, s.states, s.operations);
+	kunit_info(test, "%u grains: %llu states, %llu operations\n", GRAINS, s.states, s.operations);
 }
 
 /* In shares, since KUnit gives one case five minutes. */

@@ -13,6 +13,7 @@ struct device;
 
 #define CBS_POOL_BEST_FIT	BIT(0)
 #define CBS_POOL_PERCPU		BIT(1)
+#define CBS_POOL_DEBUG		BIT(2)
 
 /* The most pieces in a scattered allocation, all taken in one hold of the lock. */
 #define CBS_SCATTER_MAX		4096
@@ -26,6 +27,8 @@ struct device;
  * @flags: %CBS_POOL_BEST_FIT keeps the index that %CBS_FIT_BEST needs.
  *	%CBS_POOL_PERCPU caches small ranges on each CPU, and so gives up the
  *	order of the fits and the prompt detection of a double free.
+ *	%CBS_POOL_DEBUG records each allocation, to refuse a free of the wrong
+ *	size and to name the stack of each leak. It turns the caches off.
  * @backing: How the CPU reaches the space, if it can.
  * @callbacks: Told of changes to the free ranges, under the pool's spinlock.
  */
@@ -100,6 +103,7 @@ int cbs_pool_free_part(struct cbs_pool *pool, u64 addr, u64 size, u64 part_addr,
 void cbs_pool_get_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats);
 bool cbs_pool_is_free(struct cbs_pool *pool, u64 addr, u64 size);
 bool cbs_pool_next_free(struct cbs_pool *pool, u64 addr, struct cbs_range *range);
+int cbs_pool_describe(struct cbs_pool *pool, struct seq_file *m);
 int cbs_pool_check(struct cbs_pool *pool);
 
 #endif /* _LINUX_CBS_POOL_H */

@@ -12,7 +12,7 @@ sample() {
 	insmod "$module.ko" "$@"
 	dmesg | grep "^$module "
 	# A driver whose checks fail does not bind, and leaves no pool.
-	for file in stats ranges tree; do
+	for file in stats map ranges tree; do
 		file=$(ls /sys/kernel/debug/cbs/*/$file)
 		printf '\n-- %s\n' "$file"
 		cat "$file"

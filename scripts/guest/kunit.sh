@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0-only
 # shellcheck shell=dash
-# kunit.sh SUITE SEED: run one KUnit suite. Its results go to the kernel's log.
+# kunit.sh SUITE SEED [PARAMETER]...: run one KUnit suite, whose results go to the
+# kernel's log.
 
 # With these, failslab fails just the atomic allocations of a task that asks.
 if cd /sys/kernel/debug/failslab 2>/dev/null; then
@@ -13,5 +14,7 @@ fi
 
 insmod cbs.ko
 insmod cbs_test.ko seed="$2"
-insmod "$1_kunit.ko"
-rmmod "$1_kunit" cbs_test cbs
+suite=$1_kunit
+shift 2
+insmod "$suite.ko" "$@"
+rmmod "$suite" cbs_test cbs

@@ -1,0 +1,12 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* A pool as text. These may sleep, and hold the pool's lock for one range at a time. */
+#ifndef _CBS_SHOW_H
+#define _CBS_SHOW_H
+
+#include "cbs_pool.h"
+
+void cbs_show_stats(struct cbs_pool *pool, struct seq_file *m);
+void cbs_show_map(struct cbs_pool *pool, struct seq_file *m);
+void cbs_show_span(const struct cbs_spot *span, struct seq_file *m);
+
+#endif /* _CBS_SHOW_H */
