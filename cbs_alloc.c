@@ -123,6 +123,8 @@ static __always_inline bool alloc_from_tree(struct cbs_pool *pool, u64 size, u64
 		*addr = block->range.base;
 		cbs_core_take_low(&pool->free, block, size);
 		cbs_pool_count(pool, 1);
+		if (unlikely(cbs_pool_untidy(pool)))
+			cbs_pool_settle(pool, 0);
 	}
 	spin_unlock_irqrestore(&pool->lock, irq);
 	return done;
@@ -208,7 +210,7 @@ int cbs_pool_alloc_at(struct cbs_pool *pool, u64 addr, u64 size, gfp_t gfp)
 
 	if (!err) {
 		might_alloc(gfp);
-		cbs_pool_lock(&call);
+		cbs_pool_lock_at(&call, addr);
 		do
 			err = place_at(&call, range);
 		while (cbs_pool_retry(&call, &err));
@@ -287,6 +289,7 @@ static int alloc_wait(struct cbs_call *call, const struct cbs_request *req, long
  * @addr: Receives the address. Untouched on failure.
  *
  * Waiters are not queued: a later or a smaller request may be served first.
+ * Addresses lost to damage count as allocated, and so may be waited for in vain.
  *
  * Context: Process context. Sleeps interruptibly.
  * Return: 0, -ETIMEDOUT, -ERESTARTSYS on a signal, -ENOSPC as soon as @req would

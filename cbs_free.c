@@ -58,7 +58,7 @@ static noinline int free_whole(struct cbs_pool *pool, u64 addr, u64 size)
 		err = pool->caches ? cbs_percpu_free(pool, range) : -EAGAIN;
 	if (err != -EAGAIN)
 		return err;
-	cbs_pool_lock(&call);
+	cbs_pool_lock_at(&call, addr);
 	if (pool->tracked)
 		err = check_allocated(pool, range) ?: give(pool, range, 0);
 	else
@@ -73,7 +73,8 @@ static __always_inline bool free_to_tree(struct cbs_pool *pool, struct cbs_range
 	bool done;
 
 	spin_lock_irqsave(&pool->lock, irq);
-	done = cbs_pool_span(pool, range) && !cbs_pool_give(pool, range, 0);
+	done = !pool->free.list.count && cbs_pool_span(pool, range) &&
+	       !cbs_pool_give(pool, range, 0);
 	if (unlikely(cbs_pool_untidy(pool)) && done)
 		cbs_pool_settle(pool, 0);
 	spin_unlock_irqrestore(&pool->lock, irq);
@@ -89,6 +90,10 @@ static __always_inline bool free_to_tree(struct cbs_pool *pool, struct cbs_range
  * The pool keeps no record of allocations, so it takes any range that is all
  * allocated. If that is only part of an allocation and the pool has no backing,
  * then this free, or a later one, may give -ENOMEM: use cbs_pool_free_part().
+ * If it is several allocations, the pool may keep their reserve until it is empty.
+ *
+ * With %CBS_POOL_PERCPU a double free may be accepted, and the range then be
+ * handed out twice.
  *
  * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed.
  * Return: 0. Misuse changes nothing, and gives -EEXIST if any of the range is
@@ -153,7 +158,7 @@ int cbs_pool_free_part(struct cbs_pool *pool, u64 addr, u64 size, u64 part_addr,
 		err = -EINVAL;
 	if (!err) {
 		might_alloc(gfp);
-		cbs_pool_lock(&call);
+		cbs_pool_lock_at(&call, addr);
 		do
 			err = check_allocated(pool, whole) ?: free_part(&call, whole, part);
 		while (cbs_pool_retry(&call, &err));
@@ -171,8 +176,6 @@ static int resize(struct cbs_call *call, struct cbs_range old, struct cbs_range 
 		return free_part(call, old, (struct cbs_range){ new.limit, old.limit });
 	if (new.limit == old.limit)
 		return 0;
-	if (!cbs_pool_span(pool, new))
-		return -ERANGE;
 	/* This takes the low end of a free range, so it needs no block. */
 	if (cbs_core_delete(&pool->free, old.limit, new.limit))
 		return -EBUSY;
@@ -192,8 +195,8 @@ static int resize(struct cbs_call *call, struct cbs_range old, struct cbs_range 
  * @gfp: As for cbs_pool_alloc(). Only shrinking uses it.
  *
  * Context: Wherever kmalloc(@gfp) is allowed.
- * Return: 0, -EBUSY if the addresses to grow into are not all free, -ERANGE if
- * they are not all in the pool, or another error as for cbs_pool_free_part().
+ * Return: 0, -EBUSY if the addresses to grow into are not all free, or
+ * another error as for cbs_pool_free_part().
  */
 int cbs_pool_resize(struct cbs_pool *pool, u64 addr, u64 size, u64 new_size, gfp_t gfp)
 {
@@ -204,7 +207,7 @@ int cbs_pool_resize(struct cbs_pool *pool, u64 addr, u64 size, u64 new_size, gfp
 
 	if (!err) {
 		might_alloc(gfp);
-		cbs_pool_lock(&call);
+		cbs_pool_lock_at(&call, addr);
 		do
 			err = check_allocated(pool, old) ?: resize(&call, old, new);
 		while (cbs_pool_retry(&call, &err));

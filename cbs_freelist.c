@@ -25,13 +25,24 @@ static void step(struct cbs_freelist *fl, struct cbs_stack *from, struct cbs_sta
 	cbs_stack_push(fl, to, cbs_stack_pop(fl, from));
 }
 
+/* Take up to @budget steps of a seek. Returns whether that was the whole of it. */
+bool cbs_list_approach(struct cbs_freelist *fl, u64 addr, unsigned long budget)
+{
+	for (; budget; budget--) {
+		if (fl->low.count && fl->low.top.limit > addr)
+			step(fl, &fl->low, &fl->high);
+		else if (fl->high.count && fl->high.top.limit <= addr)
+			step(fl, &fl->high, &fl->low);
+		else
+			return true;
+	}
+	return false;
+}
+
 /* Leave in fl->high exactly the ranges that end above @addr. */
 static void seek(struct cbs_freelist *fl, u64 addr)
 {
-	while (fl->low.count && fl->low.top.limit > addr)
-		step(fl, &fl->low, &fl->high);
-	while (fl->high.count && fl->high.top.limit <= addr)
-		step(fl, &fl->high, &fl->low);
+	cbs_list_approach(fl, addr, ULONG_MAX);
 }
 
 static void count_largest(struct cbs_freelist *fl, u64 size)
@@ -205,7 +216,7 @@ int cbs_freelist_init(struct cbs_freelist *fl, u64 grain, const struct cbs_backi
 		return -EINVAL;
 	cpu = backing->mem ? (unsigned long)backing->mem : (__force unsigned long)backing->io;
 	if (grain < sizeof(long) || (grain & (grain - 1)) ||
-	    !IS_ALIGNED(cpu - backing->base, sizeof(long)))
+	    !IS_ALIGNED(cpu | backing->base, sizeof(long)))
 		return -EINVAL;
 	if (backing->size - 1 > U64_MAX - backing->base || backing->size > ULONG_MAX - cpu)
 		return -EOVERFLOW;

@@ -9,7 +9,8 @@
 
 /**
  * struct cbs_hooks - Set by one test at a time.
- * @fail: Asked before each allocation of a block, which fails if it says so.
+ * @fail: Asked before each allocation of a block or of caches, which fails if
+ *	it says so.
  * @visit: Told of each block that a search looks at, and of each step on a list.
  * @lock: Told each time that a pool's lock is taken.
  */

@@ -573,7 +573,7 @@ static void starve_by_failslab(bool on)
 	current->make_it_fail = on;
 }
 
-/* The test runner sets failslab to fail this task's atomic allocations alone. */
+/* The test runner sets failslab to fail the allocations of just those tasks that ask. */
 static void cbs_matches_bitmap_under_failslab(struct kunit *test)
 {
 	struct rig *r = rig_create(test, cbs_test_kind(test));

@@ -44,7 +44,7 @@ static void flush(struct cbs_pool *pool, struct cbs_magazine *mag, u64 size, uns
 static noinline void refill(struct cbs_pool *pool, struct cbs_magazine *mag,
 			    const struct cbs_query *q, gfp_t gfp)
 {
-	struct cbs_call call = { .pool = pool, .gfp = gfp & ~__GFP_DIRECT_RECLAIM };
+	struct cbs_call call = { pool, gfp & ~(__GFP_DIRECT_RECLAIM | __GFP_NOFAIL) };
 	u64 *end = mag->addrs + CBS_CACHE_BATCH, *next = end;
 
 	cbs_pool_lock(&call);
@@ -179,7 +179,7 @@ int cbs_percpu_create(struct cbs_pool *pool)
 {
 	unsigned int cpu;
 
-	pool->caches = alloc_percpu(struct cbs_cache);
+	pool->caches = cbs_hook_fail(GFP_KERNEL) ? NULL : alloc_percpu(struct cbs_cache);
 	if (!pool->caches)
 		return -ENOMEM;
 	for_each_possible_cpu(cpu) {

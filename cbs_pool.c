@@ -7,6 +7,29 @@
 #include "cbs_percpu.h"
 #include "cbs_track.h"
 
+/* How far the list's cursor moves in one hold of the lock, unless it is contested. */
+#define STRIDE	256
+
+/*
+ * Lock, with the list's cursor at @addr. If it is far off, let others in on the
+ * way. They may pull it back, and then the strides lengthen, so this always ends.
+ */
+void cbs_pool_lock_at(struct cbs_call *call, u64 addr)
+	__acquires(&call->pool->lock)
+{
+	struct cbs_freelist *fl = &call->pool->free.list;
+	unsigned long stride = STRIDE, place;
+
+	cbs_pool_lock(call);
+	while (unlikely(fl->count) && !cbs_list_approach(fl, addr, stride)) {
+		place = fl->low.count;
+		cbs_pool_release(call);
+		cbs_pool_lock(call);
+		if (place != fl->low.count)
+			stride *= 2;
+	}
+}
+
 /* Unlike an allocation's, a span's size is not rounded: it may not be there. */
 static int enter_span(struct cbs_pool *pool, u64 base, u64 size, struct cbs_range *range)
 {
@@ -39,7 +62,9 @@ static int add(struct cbs_call *call, struct cbs_range range)
 	cbs_tree_trim(spans, 0);
 	pool->parts += spans->count - had;
 	cbs_pool_wake(pool);
-	return cbs_core_insert(&pool->free, range.base, range.limit);
+	err = cbs_core_insert(&pool->free, range.base, range.limit);
+	pool->parts = max(pool->parts, pool->free.tree.count);
+	return err;
 }
 
 /**
@@ -61,7 +86,7 @@ int cbs_pool_add(struct cbs_pool *pool, u64 base, u64 size)
 	int err = enter_span(pool, base, size, &range);
 
 	if (!err) {
-		cbs_pool_lock(&call);
+		cbs_pool_lock_at(&call, base);
 		do
 			err = add(&call, range);
 		while (cbs_pool_retry(&call, &err));
@@ -116,7 +141,7 @@ int cbs_pool_remove(struct cbs_pool *pool, u64 base, u64 size)
 	int err = enter_span(pool, base, size, &range);
 
 	if (!err) {
-		cbs_pool_lock(&call);
+		cbs_pool_lock_at(&call, base);
 		do
 			err = remove(&call, range);
 		while (cbs_pool_retry(&call, &err));
@@ -176,7 +201,7 @@ bool cbs_pool_next(struct cbs_pool *pool, struct cbs *set, u64 addr, struct cbs_
 	struct cbs_call call = { .pool = pool };
 	bool found;
 
-	cbs_pool_lock(&call);
+	cbs_pool_lock_at(&call, addr);
 	found = cbs_core_next(set, addr, spot);
 	cbs_pool_release(&call);
 	if (found)

@@ -174,7 +174,7 @@ static __always_inline long cbs_pool_lack(const struct cbs_pool *pool, long grow
 
 	if (cbs_core_backed(&pool->free))
 		return -tree->spares.count;
-	return (pool->parts + growth - tree->count) / 2 - tree->spares.count;
+	return (long)(pool->parts + growth - tree->count) / 2 - (long)tree->spares.count;
 }
 
 static __always_inline long cbs_pool_surplus(const struct cbs_pool *pool)
@@ -245,6 +245,7 @@ static __always_inline void cbs_pool_release(struct cbs_call *call)
 
 /* cbs_reserve.c */
 int cbs_pool_stock(struct cbs_call *call, struct cbs_tree *tree, unsigned long count);
+int cbs_pool_top_up(struct cbs_call *call, long growth);
 bool cbs_pool_mend(struct cbs_call *call, int *err);
 void cbs_pool_settle(struct cbs_pool *pool, int err);
 void cbs_pool_work(struct work_struct *work);
@@ -252,9 +253,9 @@ void cbs_pool_work(struct work_struct *work);
 /* Make sure of the blocks that a change needs which adds @growth to F + L + S. */
 static __always_inline int cbs_pool_reserve(struct cbs_call *call, long growth)
 {
-	long lack = growth > 0 ? cbs_pool_lack(call->pool, growth) : 0;
-
-	return lack > 0 ? cbs_pool_stock(call, &call->pool->free.tree, lack) : 0;
+	if (growth <= 0 || likely(cbs_pool_lack(call->pool, growth) <= 0))
+		return 0;
+	return cbs_pool_top_up(call, growth);
 }
 
 /* Whether there may be free ranges that the call cannot see. */
@@ -290,6 +291,7 @@ static __always_inline void cbs_pool_wake(struct cbs_pool *pool)
 }
 
 /* cbs_pool.c */
+void cbs_pool_lock_at(struct cbs_call *call, u64 addr) __acquires(&call->pool->lock);
 void cbs_pool_read_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats);
 bool cbs_pool_next(struct cbs_pool *pool, struct cbs *set, u64 addr, struct cbs_spot *spot);
 bool cbs_pool_next_run(struct cbs_pool *pool, u64 addr, struct cbs_range *run, bool *is_free);

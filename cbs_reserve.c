@@ -33,6 +33,20 @@ int cbs_pool_stock(struct cbs_call *call, struct cbs_tree *tree, unsigned long c
 	return -ENOMEM;
 }
 
+/* Add the blocks that the pool lacks for @growth. */
+int cbs_pool_top_up(struct cbs_call *call, long growth)
+{
+	struct cbs_pool *pool = call->pool;
+	u64 most = cbs_pool_used(pool) >> __ffs64(pool->free.grain);
+	long lack;
+
+	/* Allocations freed together count as one, but no allocation is less than a grain. */
+	if (most < pool->parts)
+		pool->parts = min_t(unsigned long, pool->parts, most + pool->spans.tree.count);
+	lack = cbs_pool_lack(pool, growth);
+	return lack > 0 ? cbs_pool_stock(call, &pool->free.tree, lack) : 0;
+}
+
 static int stock_sleeping(struct cbs_call *call)
 	__must_hold(&call->pool->lock)
 {

@@ -96,6 +96,18 @@ static int by_address(const void *a, const void *b)
 	return ((const struct cbs_range *)a)->base < ((const struct cbs_range *)b)->base ? -1 : 1;
 }
 
+/* What the pieces add to F + L + S. Each comes from a range of its own. */
+static long growth(struct cbs *free, const struct cbs_range *pieces, unsigned int count)
+{
+	struct cbs_spot spot;
+	long sum = 0;
+
+	for (; count && !cbs_core_backed(free); count--, pieces++)
+		if (cbs_core_next(free, pieces->base, &spot))
+			sum += cbs_range_remnants(&spot.range, pieces->base, pieces->limit);
+	return sum;
+}
+
 static int take_all(struct cbs_pool *pool, struct cbs_range *pieces, unsigned int count)
 {
 	unsigned int i;
@@ -119,21 +131,25 @@ static int scatter(struct cbs_call *call, const struct cbs_query *q, struct cbs_
 {
 	struct cbs_pool *pool = call->pool;
 	int err = cbs_pool_place(call, q, &pieces->base);
+	u64 lost;
 
 	if (!err) {
 		pieces->limit = pieces->base + q->size;
 		*count = 1;
 	}
-	if (err != -ENOSPC)
+	/* Cached ranges may yet make one piece enough. */
+	if (err != -ENOSPC || cbs_pool_caching(call))
 		return err;
 
 	do {
+		lost = pool->free.list.lost;
 		*count = choose(&pool->free, *q, pieces, max_pieces);
 		if (!*count)
 			return -ENOSPC;
 		sort(pieces, *count, sizeof(*pieces), by_address, NULL);
-		err = cbs_pool_reserve(call, 2L * *count) ?: take_all(pool, pieces, *count);
-	} while (err == -EBUSY);
+		err = cbs_pool_reserve(call, growth(&pool->free, pieces, *count)) ?:
+		      take_all(pool, pieces, *count);
+	} while (err == -EBUSY && lost != pool->free.list.lost);
 	return err;
 }
 

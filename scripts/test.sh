@@ -10,6 +10,7 @@
 #   tests/guest/NAME.sh  a script that runs in the guest
 #   tests/host/NAME.sh   a script that runs here
 #
+# A script with a "# slow:" line runs only if there is a filter that it matches.
 # All of them report in KTAP, which the kernel's own parser reads.
 
 # shellcheck source=scripts/lib.sh
@@ -22,13 +23,15 @@ seed=${SEED:-1}
 
 declare -A sources
 suites=() all=()
-for file in "$top"/{,tests/}*_kunit.c "$top"/tests/{guest,host}/*.sh; do
+for file in "$top"/tests/{host,guest}/*.sh "$top"/{,tests/}*_kunit.c; do
 	[ -e "$file" ] || continue
 	suite=$(basename "${file%.*}" _kunit)
 	sources[$suite]=$file
 	all+=("$suite")
-	# shellcheck disable=SC2053 # a glob
-	if [[ $suite == ${FILTER:-*} || $suite == cbs_${FILTER:-} ]]; then
+	if [ -z "${FILTER:-}" ] && grep -q '^# slow: ' "$file"; then
+		continue
+	fi
+	if [[ $suite == @(${FILTER:-*}) || $suite == cbs_@(${FILTER:-}) ]]; then
 		suites+=("$suite")
 	fi
 done
@@ -53,7 +56,7 @@ run() {
 	guest+=("${options[@]}" -f "$top/tests/lib.sh" "$kernel" "$modules")
 	case $file in
 	*.c) "${guest[@]}" "$top/scripts/guest/kunit.sh" "$suite" "$seed" "${parameters[@]}" ;;
-	*/guest/*) "${guest[@]}" "$file" "$seed" ;;
+	*/guest/*) "${guest[@]}" "$file" "$seed" "${parameters[@]}" ;;
 	*) timeout 600 "$file" "$name" >"$logs/$suite.log" ;;
 	esac
 }

@@ -145,12 +145,15 @@ static void count_arrival(const struct cbs_block *block, u64 old, u64 new, void 
 	most_arrivals = max(most_arrivals, arrivals);
 }
 
+static unsigned long most_visits;
+
 static void begin_hold(void)
 {
+	most_visits = max(most_visits, cbs_test_visits());
 	arrivals = 0;
 }
 
-static void a_drain_does_bounded_work_for_each_hold_of_the_lock(struct kunit *test)
+static void a_long_list_gets_bounded_work_for_each_hold_of_the_lock(struct kunit *test)
 {
 	struct cbs_pool_config config = {
 		.backing = cbs_test_backing(test, KIND_MEM, 0, 2 * MANY * WORD),
@@ -170,8 +173,12 @@ static void a_drain_does_bounded_work_for_each_hold_of_the_lock(struct kunit *te
 	cancel_delayed_work_sync(&pool->work);
 	KUNIT_ASSERT_EQ(test, cbs_test_stats(pool).listed, MANY);
 
+	/* The farthest that a look or a free can be from the cursor. */
+	cbs_test_visits();
 	most_arrivals = 0;
+	most_visits = 0;
 	WRITE_ONCE(cbs_hooks.lock, begin_hold);
+	KUNIT_ASSERT_TRUE(test, cbs_pool_is_free(pool, 0, WORD));
 	cbs_test_fail_nth(ULONG_MAX);
 	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, (2 * MANY - 1) * WORD, WORD), 0);
 	cancel_delayed_work_sync(&pool->work);
@@ -179,6 +186,7 @@ static void a_drain_does_bounded_work_for_each_hold_of_the_lock(struct kunit *te
 
 	KUNIT_EXPECT_EQ(test, cbs_pool_drain(pool), 0);
 	KUNIT_EXPECT_EQ(test, most_arrivals, 32);
+	KUNIT_EXPECT_LE(test, most_visits, 32 * depth(MANY));
 	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).listed, 0);
 	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).ranges, MANY);
 }
@@ -188,7 +196,7 @@ static struct kunit_case cases[] = {
 	KUNIT_CASE(misaligned_holes_are_passed_over),
 	KUNIT_CASE(best_fit_is_logarithmic),
 	KUNIT_CASE_PARAM(freeing_in_order_is_linear_on_the_list, cbs_test_backed_kinds),
-	KUNIT_CASE(a_drain_does_bounded_work_for_each_hold_of_the_lock),
+	KUNIT_CASE(a_long_list_gets_bounded_work_for_each_hold_of_the_lock),
 	{}
 };
 

@@ -13,7 +13,7 @@
 #include "../cbs_pool.h"
 #include "rig.h"
 
-static unsigned int grains = 6;
+static unsigned int grains = 5;
 module_param(grains, uint, 0444);
 MODULE_PARM_DESC(grains, "The size of the pool, from 2 to 14");
 

@@ -2,18 +2,23 @@
 /*
  * Lets a script drive pools, by writing lines to /sys/module/cbs_fixture/parameters/do:
  *
- *	create POOL FLAGS [NAME]	a pool over 16 MiB of memory, with a grain of 16
+ *	create POOL FLAGS [NAME]	a pool over 1 MiB of memory, with a grain of 16
  *	devm POOL FLAGS [NAME]		the same, through a device
  *	destroy POOL
  *	add|take|free POOL ADDR SIZE
  *	alloc POOL SIZE ALIGN
+ *	wait POOL SIZE			allocate, waiting for a jiffy
+ *	grow POOL ADDR SIZE		double an allocation
  *	holes POOL COUNT		free every other grain, from address 0
- *	starve 0 1|0			fail every allocation of a block, or stop
+ *	starve 0 1|0 [COUNT]		fail every block after COUNT more, or stop
+ *	scribble POOL			write ones all over the backing
+ *	show POOL			cbs_pool_describe() into debugfs, as cbs_fixture
  *
  * NAME may hold escapes. The write fails as the operation does.
  */
 
 #include <linux/cbs_pool.h>
+#include <linux/debugfs.h>
 #include <linux/device.h>
 #include <linux/module.h>
 #include <linux/sizes.h>
@@ -23,6 +28,7 @@
 #include "../cbs_hooks.h"
 
 #define GRAIN	16
+#define SIZE	SZ_1M
 
 struct fixture {
 	struct cbs_pool *pool;
@@ -48,14 +54,14 @@ static int create(struct fixture *f, bool managed, unsigned int flags, char *nam
 		.name = name,
 		.grain = GRAIN,
 		.flags = flags,
-		.backing.size = SZ_16M,
+		.backing.size = SIZE,
 	};
 	int err;
 
 	destroy(f);
 	if (name)
 		string_unescape_any_inplace(name);
-	f->mem = __vmalloc(SZ_16M, GFP_KERNEL | __GFP_NOWARN);
+	f->mem = __vmalloc(SIZE, GFP_KERNEL | __GFP_NOWARN);
 	if (!f->mem)
 		return -ENOMEM;
 	config.backing.mem = f->mem;
@@ -85,10 +91,22 @@ static int holes(struct cbs_pool *pool, u64 count)
 	return err;
 }
 
-static bool always(gfp_t gfp)
+static atomic_t grace;
+
+static bool starved(gfp_t gfp)
 {
-	return true;
+	return atomic_dec_if_positive(&grace) < 0;
 }
+
+static struct fixture *shown = fixtures;
+static struct dentry *file;
+
+static int own_show(struct seq_file *m, void *unused)
+{
+	seq_puts(m, "the driver's own line\n");
+	return cbs_pool_describe(shown->pool, m);
+}
+DEFINE_SHOW_ATTRIBUTE(own);
 
 static int obey(char *line)
 {
@@ -122,9 +140,25 @@ static int obey(char *line)
 		return cbs_pool_alloc_with(f->pool, &req, GFP_KERNEL, &addr);
 	}
 	if (!strcmp(verb, "starve")) {
-		WRITE_ONCE(cbs_hooks.fail, words[1] ? always : NULL);
+		atomic_set(&grace, words[2]);
+		WRITE_ONCE(cbs_hooks.fail, words[1] ? starved : NULL);
 		return 0;
 	}
+	if (!strcmp(verb, "scribble") && f->mem) {
+		memset(f->mem, 0xff, SIZE);
+		return 0;
+	}
+	if (!strcmp(verb, "show")) {
+		shown = f;
+		file = file ?: debugfs_create_file("cbs_fixture", 0400, NULL, NULL, &own_fops);
+		return 0;
+	}
+	if (!strcmp(verb, "wait")) {
+		req.size = words[1];
+		return cbs_pool_alloc_wait(f->pool, &req, GFP_KERNEL, 1, &addr);
+	}
+	if (!strcmp(verb, "grow"))
+		return cbs_pool_resize(f->pool, words[1], words[2], 2 * words[2], GFP_KERNEL);
 	if (strcmp(verb, "destroy"))
 		return -ENOEXEC;
 	destroy(f);
@@ -148,6 +182,7 @@ static void __exit fixture_exit(void)
 {
 	int i;
 
+	debugfs_remove(file);
 	WRITE_ONCE(cbs_hooks.fail, NULL);
 	for (i = 0; i < ARRAY_SIZE(fixtures); i++)
 		destroy(&fixtures[i]);

@@ -132,6 +132,11 @@ static void best_fit_pool_matches_model(struct kunit *test)
 	run_model(test, CBS_POOL_BEST_FIT);
 }
 
+static void debug_pool_matches_model(struct kunit *test)
+{
+	run_model(test, CBS_POOL_DEBUG);
+}
+
 #define COUNT	1000
 
 static struct cbs_pool *full_pool(struct kunit *test, enum cbs_test_kind kind)
@@ -162,9 +167,15 @@ static void metadata_is_half_a_block_unbacked_and_none_backed(struct kunit *test
 {
 	size_t owed = cbs_test_kind(test) == KIND_NONE ? COUNT / 2 : 0;
 	struct cbs_pool *pool = full_pool(test, cbs_test_kind(test));
+	u64 addr;
+	int i;
 
 	KUNIT_EXPECT_LE(test, sizeof(struct cbs_block), 56);
 	KUNIT_EXPECT_GE(test, blocks_held(pool), owed);
+	KUNIT_EXPECT_LE(test, blocks_held(pool), owed + 32);
+	free_alternate(test, pool, 0);
+	for (i = 0; i < COUNT; i += 2)
+		KUNIT_ASSERT_EQ(test, cbs_pool_alloc(pool, WORD, GFP_KERNEL, &addr), 0);
 	KUNIT_EXPECT_LE(test, blocks_held(pool), owed + 32);
 	free_alternate(test, pool, 0);
 	free_alternate(test, pool, 1);
@@ -199,16 +210,50 @@ static void a_part_freed_as_if_whole_fails_cleanly(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).largest, 100);
 }
 
+static void a_count_upset_by_parts_asks_for_no_huge_reserve(struct kunit *test)
+{
+	struct cbs_pool *pool = cbs_test_pool(test, KIND_NONE, 1, 0, 0, 8);
+	u64 addr;
+
+	KUNIT_ASSERT_EQ(test, cbs_pool_add(pool, 16, 8), 0);
+	KUNIT_ASSERT_EQ(test, cbs_pool_alloc_at(pool, 0, 8, GFP_KERNEL), 0);
+	KUNIT_ASSERT_EQ(test, cbs_pool_alloc_at(pool, 16, 8, GFP_KERNEL), 0);
+	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, 1, 1) ?: cbs_pool_free(pool, 3, 1), 0);
+	KUNIT_ASSERT_EQ(test, cbs_pool_add(pool, 8, 8), 0);
+	KUNIT_ASSERT_EQ(test, cbs_pool_check(pool), 0);
+	KUNIT_EXPECT_EQ(test, cbs_pool_alloc(pool, 2, GFP_KERNEL, &addr), 0);
+	KUNIT_EXPECT_LE(test, blocks_held(pool), 3 + 32);
+}
+
+static void joint_frees_do_not_grow_the_reserve_without_end(struct kunit *test)
+{
+	struct cbs_pool *pool = cbs_test_pool(test, KIND_NONE, 1, 0, 0, 8);
+	u64 addr;
+	int i;
+
+	KUNIT_ASSERT_EQ(test, cbs_pool_alloc_at(pool, 7, 1, GFP_KERNEL), 0);
+	for (i = 0; i < COUNT; i++) {
+		KUNIT_ASSERT_EQ(test, cbs_pool_alloc(pool, 1, GFP_KERNEL, &addr), 0);
+		KUNIT_ASSERT_EQ(test, cbs_pool_alloc(pool, 1, GFP_KERNEL, &addr), 0);
+		KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, 0, 2), 0);
+	}
+	KUNIT_EXPECT_LE(test, blocks_held(pool), 3 + 32);
+	KUNIT_EXPECT_EQ(test, cbs_pool_free(pool, 7, 1), 0);
+}
+
 static void an_exact_fit_needs_no_memory(struct kunit *test)
 {
 	struct cbs_pool *pool = full_pool(test, KIND_NONE);
+	struct cbs_request req = { .size = 2 * WORD };
+	struct cbs_range pieces[2];
 	u64 addr;
 	int i;
 
 	cbs_test_starve(100);
 	cbs_test_drop_spares(pool);
 	free_alternate(test, pool, 0);
-	for (i = 0; i < COUNT; i += 2)
+	KUNIT_ASSERT_EQ(test, cbs_pool_alloc_scatter(pool, &req, GFP_ATOMIC, pieces, 2), 2);
+	for (i = 4; i < COUNT; i += 2)
 		KUNIT_ASSERT_EQ(test, cbs_pool_alloc(pool, WORD, GFP_ATOMIC, &addr), 0);
 	KUNIT_EXPECT_EQ(test, cbs_pool_alloc(pool, WORD, GFP_ATOMIC, &addr), -ENOSPC);
 	KUNIT_EXPECT_EQ(test, cbs_test_failures(), 0);
@@ -300,9 +345,12 @@ static void callbacks_pass_through_and_cannot_re_enter(struct kunit *test)
 static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(pool_matches_model, cbs_test_kinds),
 	KUNIT_CASE_PARAM(best_fit_pool_matches_model, cbs_test_kinds),
+	KUNIT_CASE_PARAM(debug_pool_matches_model, cbs_test_kinds),
 	KUNIT_CASE_PARAM(metadata_is_half_a_block_unbacked_and_none_backed, cbs_test_kinds),
 	KUNIT_CASE(a_reserve_made_too_large_by_joint_frees_goes_back),
 	KUNIT_CASE(a_part_freed_as_if_whole_fails_cleanly),
+	KUNIT_CASE(a_count_upset_by_parts_asks_for_no_huge_reserve),
+	KUNIT_CASE(joint_frees_do_not_grow_the_reserve_without_end),
 	KUNIT_CASE(an_exact_fit_needs_no_memory),
 	KUNIT_CASE_PARAM(the_list_drains_by_itself_when_memory_returns, cbs_test_backed_kinds),
 	KUNIT_CASE_PARAM(a_drained_pool_survives_losing_its_backing, cbs_test_backed_kinds),

@@ -80,3 +80,14 @@ stat_of() {
 logged() {
 	dmesg -c | grep '^cbs: ' || true
 }
+
+# kmemleak reports what two scans have missed, once it is five seconds old.
+no_leaks() {
+	local kmemleak=/sys/kernel/debug/kmemleak
+
+	[ -e $kmemleak ] || return 0
+	echo scan >$kmemleak
+	sleep 5
+	echo scan >$kmemleak
+	same "$(cat $kmemleak)" ''
+}

@@ -201,7 +201,7 @@ bool cbs_rig_resize(struct cbs_rig *r, unsigned int index, u64 size)
 	int err = cbs_pool_resize(r->pool, live->base, cbs_range_size(live), size, any_gfp());
 
 	if (more.base < more.limit) {
-		if (!judge(r, err, want_free(r, more), false))
+		if (!judge(r, err, cbs_model_all(&r->free, more) ? 0 : -EBUSY, false))
 			return false;
 		cbs_model_remove(&r->free, more);
 		live->limit = more.limit;

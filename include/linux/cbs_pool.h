@@ -26,7 +26,7 @@ struct device;
  *	it is at least sizeof(void *). The default is the least allowed.
  * @flags: %CBS_POOL_BEST_FIT keeps the index that %CBS_FIT_BEST needs.
  *	%CBS_POOL_PERCPU caches small ranges on each CPU, and so gives up the
- *	order of the fits and the prompt detection of a double free.
+ *	order of the fits and the certain detection of a double free.
  *	%CBS_POOL_DEBUG records each allocation, to refuse a free of the wrong
  *	size and to name the stack of each leak. It turns the caches off.
  * @backing: How the CPU reaches the space, if it can.

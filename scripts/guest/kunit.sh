@@ -3,9 +3,10 @@
 # kunit.sh SUITE SEED [PARAMETER]...: run one KUnit suite, whose results go to the
 # kernel's log.
 
-# With these, failslab fails just the atomic allocations of a task that asks.
+# With these, failslab fails just the allocations of a task that asks.
 if cd /sys/kernel/debug/failslab 2>/dev/null; then
 	echo 1 >task-filter
+	echo 0 >ignore-gfp-wait
 	echo 0 >verbose
 	echo -1 >./times
 	echo 100 >probability

@@ -137,6 +137,115 @@ cbs: leaky:   address 0x1f0 size 0x10
 cbs: leaky:   and more"
 }
 
+a_debug_pool_names_the_stack_of_each_leak() {
+	pool create 0 4 leaky
+	pool add 0 0 0x1000
+	pool alloc 0 0x20 0
+	pool take 0 0x20 0x10
+	logged >/dev/null
+	fails pool free 0 0 0x10
+	has "$(logged)" 'address 0x0 size 0x10 is not the allocation at 0x0 of size 0x20'
+	pool destroy 0
+	log=$(logged)
+	same "$(echo "$log" | grep -oE 'allocation at.*|cbs_pool_alloc_(with|at)\+' | xargs)" \
+		'allocation at 0x0 of size 0x20 cbs_pool_alloc_with+ allocation at 0x20 of size 0x10 cbs_pool_alloc_at+'
+	has "$log" '\[cbs_fixture\]'
+}
+
+damage_is_counted_and_reported_once() {
+	full p 0x1000
+	pool starve 0 1
+	pool holes 0 100
+	logged >/dev/null
+	for addr in 0xa10 0xe10; do
+		pool scribble 0
+		pool free 0 $addr 16
+		pool free 0 $((addr + 0x40)) 16
+		cat $dir/p/ranges >/dev/null
+	done
+	same "$(logged | grep -c '^cbs: p: the free list was written over')" 1
+	[ "$(stat_of p lost)" -gt 1500 ]
+	same $(($(stat_of p lost) + $(stat_of p free))) $((104 * 16))
+	pool starve 0 0
+}
+
+# last_failure COMMAND...: the cause that it leaves in the statistics.
+last_failure() {
+	fails pool "$@" >/dev/null
+	stat_of p last_failure
+}
+
+stats_say_why_an_allocation_failed() {
+	full p 0x1000
+	same "$(stat_of p last_failure)" none
+	pool free 0 0x10 0x20
+	pool free 0 0x110 0x30
+	pool free 0 0x200 0x10
+	same "$(grep ^ranges_from $dir/p/stats | xargs)" 'ranges_from_16: 1 ranges_from_32: 2'
+	same "$(last_failure alloc 0 0x70 0)" full
+	same "$(last_failure take 0 0 0x10)" busy
+	same "$(last_failure wait 0 0x70)" timeout
+	same "$(last_failure alloc 0 0x40 0)" fragmented
+	same "$(last_failure alloc 0 0x30 0x100)" constrained
+	same "$(last_failure free 0 0x10 0x10)" constrained
+	same "$(sed -n '/^misuses/,$p' $dir/p/stats | xargs)" "misuses: 1 failures_full: 1 \
+failures_fragmented: 1 failures_constrained: 1 failures_busy: 1 failures_no_memory: 0 \
+failures_timeout: 1 last_failure: constrained last_failure_size: 48 last_failure_align: 256 \
+last_failure_phase: 0 last_failure_boundary: 0 last_failure_window: 0x0-0xffffffffffffffff \
+last_failure_fit: first last_failure_free: 96 last_failure_largest: 48"
+	same "$(stat_of p peak_used) $(stat_of p used)" '4096 4000'
+}
+
+takeovers_are_counted() {
+	full p 0x10000
+	for count in 1 2; do
+		pool starve 0 1
+		pool holes 0 40
+		same "$(stat_of p takeovers)" $count
+		pool starve 0 0
+		for i in $(seq 0 39); do
+			pool take 0 $((32 * i)) 16
+		done
+		same "$(stat_of p listed) $(stat_of p takeovers)" "0 $count"
+	done
+}
+
+the_map_draws_the_spans_end_to_end() {
+	pool create 0 0 p
+	same "$(wc -l <$dir/p/map)" 1
+	pool add 0 0 0x2000
+	pool add 0 0x80000 0x2000
+	pool take 0 0x40 0xa0
+	pool take 0 0x81fb0 0x50
+	dots=$(printf '%062d' 0 | tr 0 .)
+	same "$(cat $dir/p/map)" "64 bytes a cell: '.' free, '#' used, 1-9 tenths used
+0000000000000000 .##5${dots#..}
+0000000000001000 $dots..
+0000000000080000 $dots..
+0000000000081000 ${dots}2#"
+	same "$(cat $dir/p/spans)" "\
+span 0x0000000000000000-0x0000000000002000 8192
+span 0x0000000000080000-0x0000000000082000 8192"
+}
+
+the_summary_lists_every_pool() {
+	full pools 0x100
+	pool create 1 2
+	pool add 1 0 0x1000
+	pool alloc 1 0x10 0
+	same "$(sed 's/~[0-9]*//' $dir/pools | xargs)" \
+		'pool total used free largest ranges listed pools 256 256 0 0 0 0 pool 4096 16 4080 4080 1 0'
+	pool destroy 1
+}
+
+a_driver_can_print_a_pool_into_its_own_file() {
+	full p 0x100000
+	pool holes 0 600
+	pool show 0
+	{ echo "the driver's own line"; cd $dir/p; cat stats map spans ranges; } |
+		cmp - /sys/kernel/debug/cbs_fixture
+}
+
 a_managed_pool_goes_with_its_device() {
 	pool devm 0 0 managed
 	same "$(labels)" managed
@@ -150,5 +259,8 @@ run_suite debugfs files_show_ranges_tree_and_stats a_full_pool_shows_as_all_used
 	listed_ranges_are_shown_and_marked a_long_file_reads_the_same_in_any_pieces \
 	a_read_resumes_by_address an_open_file_outlives_its_pool any_name_gives_one_safe_directory \
 	misuse_is_logged_with_pool_range_and_caller destroy_reports_what_is_still_allocated \
+	a_debug_pool_names_the_stack_of_each_leak damage_is_counted_and_reported_once \
+	stats_say_why_an_allocation_failed takeovers_are_counted the_map_draws_the_spans_end_to_end \
+	the_summary_lists_every_pool a_driver_can_print_a_pool_into_its_own_file \
 	a_managed_pool_goes_with_its_device
 rmmod cbs_fixture cbs

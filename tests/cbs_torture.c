@@ -1,0 +1,399 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * Threads and timers on every CPU use one pool in every way at once. A bitmap of
+ * owned grains shows that none is handed out twice. guest/torture.sh loads this,
+ * and meanwhile turns failslab on and off and reads debugfs.
+ */
+
+#include <linux/delay.h>
+#include <linux/hrtimer.h>
+#include <linux/kthread.h>
+#include <linux/prandom.h>
+#include <linux/sizes.h>
+
+#include "../cbs_pool.h"
+#include "common.h"
+#include "../cbs_compat.h"
+
+#define GRAINS		4096
+#define GRAIN		(2 * sizeof(long))
+#define BASE		(SZ_4G - GRAINS / 2 * GRAIN)
+#define CPUS		4
+#define HELD		160
+#define ROUNDS		6
+
+static unsigned long operations = 60000;
+module_param(operations, ulong, 0444);
+MODULE_PARM_DESC(operations, "The least number of operations, over all cases");
+
+enum context { THREAD, SOFTIRQ, HARDIRQ, NR_CONTEXTS };
+
+struct actor {
+	struct arena *arena;
+	enum context context;
+	struct rnd_state random;
+	struct cbs_range held[HELD];
+	unsigned int nr_held;
+	unsigned long done;
+	struct task_struct *task;
+	struct hrtimer timer;
+};
+
+struct arena {
+	struct kunit *test;
+	struct cbs_pool *pool;
+	u8 *bytes;
+	DECLARE_BITMAP(owned, GRAINS);
+	atomic_long_t done;
+	atomic_t faults;
+	struct actor actors[CPUS][NR_CONTEXTS];
+};
+
+/* KUnit's assertions may not be used from an interrupt. */
+static void require(struct actor *a, bool ok, const char *what, int err)
+{
+	if (!ok && atomic_inc_return(&a->arena->faults) < 10)
+		pr_err("torture: in context %d, %s (%d)\n", a->context, what, err);
+}
+
+/* Returns whether the call succeeded. A backed pool never lacks memory. */
+static bool allowed(struct actor *a, int err, int one, int other)
+{
+	require(a, err >= 0 || err == one || err == other || (err == -ENOMEM && !a->arena->bytes),
+		"an unexpected error", err);
+	return err >= 0;
+}
+
+static u32 below(struct actor *a, u32 limit)
+{
+	return reciprocal_scale(prandom_u32_state(&a->random), limit);
+}
+
+static gfp_t gfp_of(struct actor *a)
+{
+	return a->context == THREAD && below(a, 2) ? GFP_KERNEL : GFP_ATOMIC;
+}
+
+static u8 mark_of(struct actor *a)
+{
+	return 1 + (a - a->arena->actors[0]);
+}
+
+static void own(struct actor *a, u64 base, u64 limit)
+{
+	unsigned long offset = base - BASE, end = limit - BASE;
+
+	if (base < BASE || limit > BASE + GRAINS * GRAIN) {
+		require(a, false, "an address outside the pool", 0);
+		return;
+	}
+	if (a->arena->bytes)
+		memset(a->arena->bytes + offset, mark_of(a), end - offset);
+	for (; offset < end; offset += GRAIN)
+		require(a, !test_and_set_bit(offset / GRAIN, a->arena->owned), "handed out twice", 0);
+}
+
+static void disown(struct actor *a, u64 base, u64 limit)
+{
+	unsigned long offset = base - BASE, end = limit - BASE;
+
+	if (a->arena->bytes)
+		require(a, !memchr_inv(a->arena->bytes + offset, mark_of(a), end - offset),
+			"an allocation was written to", 0);
+	for (; offset < end; offset += GRAIN)
+		require(a, test_and_clear_bit(offset / GRAIN, a->arena->owned), "not owned", 0);
+}
+
+static void hold(struct actor *a, u64 base, u64 limit)
+{
+	own(a, base, limit);
+	a->held[a->nr_held++] = (struct cbs_range){ base, limit };
+}
+
+static void release(struct actor *a, unsigned int index)
+{
+	struct cbs_range range = a->held[index];
+	int err;
+
+	a->held[index] = a->held[--a->nr_held];
+	disown(a, range.base, range.limit);
+	err = cbs_pool_free(a->arena->pool, range.base, cbs_range_size(&range));
+	require(a, !err, "a free failed", err);
+}
+
+static void allocate(struct actor *a)
+{
+	struct cbs_request req = { .size = (1 + below(a, below(a, 8) ? 3 : 12)) * GRAIN };
+	u64 addr = BASE + below(a, GRAINS - 12) * GRAIN;
+	struct cbs_pool *pool = a->arena->pool;
+	struct cbs_range pieces[4];
+	int i, err, dice = below(a, 16);
+
+	if (dice < 8) {
+		err = cbs_pool_alloc(pool, req.size, gfp_of(a), &addr);
+	} else if (dice < 10) {
+		err = cbs_pool_alloc_at(pool, addr, req.size, gfp_of(a));
+		err = err == -EBUSY || err == -ERANGE ? -ENOSPC : err;
+	} else if (dice < 11) {
+		req.size *= 3;
+		req.window_base = addr;
+		req.window_limit = addr + 64 * GRAIN;
+		err = cbs_pool_alloc_scatter(pool, &req, gfp_of(a), pieces, ARRAY_SIZE(pieces));
+		for (i = 0; allowed(a, err, -ENOSPC, 0) && i < err; i++)
+			hold(a, pieces[i].base, pieces[i].limit);
+		return;
+	} else {
+		req.align = GRAIN << below(a, 4);
+		req.window_base = below(a, 2) ? addr : 0;
+		req.fit = below(a, pool->free.tree.indexed ? 3 : 2);
+		if (a->context == THREAD && !below(a, 16))
+			err = cbs_pool_alloc_wait(pool, &req, gfp_of(a), 1, &addr);
+		else
+			err = cbs_pool_alloc_with(pool, &req, gfp_of(a), &addr);
+		/* kthread_stop() interrupts a wait. */
+		err = err == -ERESTARTSYS ? -ETIMEDOUT : err;
+		require(a, err || (IS_ALIGNED(addr, req.align) && addr >= req.window_base),
+			"a constraint was broken", 0);
+	}
+	if (allowed(a, err, -ENOSPC, -ETIMEDOUT))
+		hold(a, addr, addr + req.size);
+}
+
+static void reshape(struct actor *a, struct cbs_range *range)
+{
+	u64 size = cbs_range_size(range), part = range->base + GRAIN;
+	struct cbs_pool *pool = a->arena->pool;
+	int err;
+
+	if (size < 3 * GRAIN) {
+		err = cbs_pool_resize(pool, range->base, size, size + GRAIN, gfp_of(a));
+		if (allowed(a, err, -EBUSY, 0)) {
+			own(a, range->limit, range->limit + GRAIN);
+			range->limit += GRAIN;
+		}
+		return;
+	}
+
+	if (below(a, 2))
+		part = range->limit - GRAIN;
+	disown(a, part, part + GRAIN);
+	if (part + GRAIN == range->limit)
+		err = cbs_pool_resize(pool, range->base, size, size - GRAIN, gfp_of(a));
+	else
+		err = cbs_pool_free_part(pool, range->base, size, part, GRAIN, gfp_of(a));
+	if (!allowed(a, err, 0, 0)) {
+		own(a, part, part + GRAIN);
+		return;
+	}
+	if (part + GRAIN < range->limit)
+		a->held[a->nr_held++] = (struct cbs_range){ part + GRAIN, range->limit };
+	range->limit = part;
+}
+
+static void look(struct actor *a)
+{
+	struct cbs_pool_stats stats = cbs_test_stats(a->arena->pool);
+	struct cbs_range range = a->held[0];
+
+	require(a, stats.largest <= stats.free && stats.free <= stats.total && !stats.lost,
+		"the statistics disagree", 0);
+	if (!a->nr_held)
+		return;
+	require(a, !cbs_pool_is_free(a->arena->pool, range.base, 1), "an allocation is free", 0);
+	require(a, !cbs_pool_next_free(a->arena->pool, range.base, &range) ||
+		range.base >= a->held[0].limit, "the walk met an allocation", 0);
+}
+
+/* A pool of the same name, destroyed with its work pending if blocks are failing. */
+static void side_pool(struct actor *a)
+{
+	unsigned long words[16];
+	struct cbs_pool_config config = {
+		.name = "torture",
+		.flags = below(a, 8),
+		.backing = { .size = sizeof(words), .mem = words },
+	};
+	struct cbs_pool *pool = cbs_pool_create(&config);
+	int i, err = PTR_ERR_OR_ZERO(pool) ?: cbs_pool_add(pool, 0, sizeof(words));
+
+	for (i = 1; i < 16 && !err; i += 2)
+		err = cbs_pool_alloc_at(pool, i * WORD, WORD, GFP_KERNEL);
+	for (i = 1; i < 16 && !err; i += 2)
+		err = cbs_pool_free(pool, i * WORD, WORD);
+	require(a, !err || err == -ENOMEM, "a new pool failed", err);
+	cbs_pool_destroy(pool);
+}
+
+static void administer(struct actor *a)
+{
+	u64 addr = BASE + below(a, GRAINS - 2) * GRAIN;
+	struct cbs_pool *pool = a->arena->pool;
+	int err, dice = below(a, 16);
+
+	if (!dice) {
+		side_pool(a);
+	} else if (dice == 1) {
+		err = cbs_pool_check(pool);
+		require(a, !err, "an invariant is broken", err);
+	} else if (dice == 2) {
+		allowed(a, cbs_pool_drain(pool), -ENOMEM, 0);
+	} else if (!cbs_pool_remove(pool, addr, 2 * GRAIN)) {
+		own(a, addr, addr + 2 * GRAIN);
+		cond_resched();
+		disown(a, addr, addr + 2 * GRAIN);
+		while ((err = cbs_pool_add(pool, addr, 2 * GRAIN)) == -ENOMEM)
+			msleep(20);
+		require(a, !err, "a removed span was refused", err);
+	}
+}
+
+static void act(struct actor *a, unsigned int count)
+{
+	/* Filling and emptying by turns, so that the pool is at times full. */
+	unsigned int frees = a->done / 1024 % 2 ? 560 : 300, i;
+
+	for (i = 0; i < count; i++) {
+		unsigned int dice = below(a, 1000);
+
+		if (a->nr_held && (dice < frees || a->nr_held > HELD - 4))
+			release(a, below(a, a->nr_held));
+		else if (dice < 900)
+			allocate(a);
+		else if (dice < 985 && a->nr_held)
+			reshape(a, &a->held[below(a, a->nr_held)]);
+		else if (dice < 992 || a->context != THREAD)
+			look(a);
+		else
+			administer(a);
+	}
+	a->done += count;
+	atomic_long_add(count, &a->arena->done);
+}
+
+static enum hrtimer_restart tick(struct hrtimer *timer)
+{
+	struct actor *a = container_of(timer, struct actor, timer);
+
+	/* PREEMPT_RT runs both kinds of timer in a thread. */
+	require(a, IS_ENABLED(CONFIG_PREEMPT_RT) || !in_hardirq() == (a->context == SOFTIRQ),
+		"the wrong context", 0);
+	act(a, 4);
+	hrtimer_forward_now(timer, ms_to_ktime(2));
+	return HRTIMER_RESTART;
+}
+
+static int thread_main(void *data)
+{
+	struct actor *actors = data;
+	int context;
+
+	for (context = SOFTIRQ; context <= HARDIRQ; context++) {
+		enum hrtimer_mode mode = HRTIMER_MODE_REL_PINNED;
+
+		if (context == SOFTIRQ)
+			mode = HRTIMER_MODE_REL_PINNED_SOFT;
+		hrtimer_setup(&actors[context].timer, tick, CLOCK_MONOTONIC, mode);
+		hrtimer_start(&actors[context].timer, ms_to_ktime(1), mode);
+	}
+	while (!kthread_should_stop()) {
+		act(&actors[THREAD], 16);
+		cond_resched();
+	}
+	for (context = SOFTIRQ; context <= HARDIRQ; context++)
+		hrtimer_cancel(&actors[context].timer);
+	return 0;
+}
+
+static void run_arena(struct arena *arena, unsigned long count)
+{
+	int cpus = min_t(int, num_online_cpus(), CPUS), cpu, context;
+
+	for (cpu = 0; cpu < cpus; cpu++) {
+		struct actor *actors = arena->actors[cpu];
+
+		for (context = 0; context < NR_CONTEXTS; context++) {
+			actors[context].arena = arena;
+			actors[context].context = context;
+			prandom_seed_state(&actors[context].random, cbs_test_below(U32_MAX));
+		}
+		actors->task = kthread_run_on_cpu(thread_main, actors, cpu, "cbs_torture/%u");
+	}
+	/* Go on until the list has been used, since failslab keeps its own time. */
+	do
+		msleep(50);
+	while (!atomic_read(&arena->faults) &&
+	       (atomic_long_read(&arena->done) < count ||
+		(arena->bytes && !data_race(arena->pool->history.takeovers))));
+
+	for (cpu = 0; cpu < cpus; cpu++) {
+		KUNIT_EXPECT_NOT_ERR_OR_NULL(arena->test, arena->actors[cpu]->task);
+		if (!IS_ERR(arena->actors[cpu]->task))
+			kthread_stop(arena->actors[cpu]->task);
+	}
+}
+
+static void torture(struct kunit *test, unsigned int flags)
+{
+	struct arena *arena = cbs_test_zalloc(test, sizeof(*arena));
+	struct cbs_pool_config config = {
+		.name = "torture",
+		.grain = GRAIN,
+		/* Best fit has only the general route, and so comes in every other round. */
+		.flags = flags | (test->param_index / 3 % 2 ? CBS_POOL_BEST_FIT : 0),
+		.backing = cbs_test_backing(test, test->param_index % 3, BASE, GRAINS * GRAIN),
+	};
+	unsigned long done[NR_CONTEXTS] = {};
+	struct actor *a;
+	int err;
+
+	arena->test = test;
+	arena->bytes = cbs_test_bytes(&config.backing);
+	arena->pool = cbs_test_create(test, &config);
+	while ((err = cbs_pool_add(arena->pool, BASE, GRAINS * GRAIN)) == -ENOMEM)
+		msleep(20);
+	KUNIT_ASSERT_EQ(test, err, 0);
+
+	run_arena(arena, DIV_ROUND_UP(operations, 2 * ROUNDS));
+	for (a = arena->actors[0]; a < arena->actors[0] + CPUS * NR_CONTEXTS && a->arena; a++) {
+		while (a->nr_held)
+			release(a, a->nr_held - 1);
+		done[a->context] += a->done;
+	}
+
+	kunit_info(test, "operations: %lu in threads, %lu in softirqs, %lu in hardirqs\n",
+		   done[THREAD], done[SOFTIRQ], done[HARDIRQ]);
+	KUNIT_EXPECT_TRUE(test, done[THREAD] && done[SOFTIRQ] && done[HARDIRQ]);
+	KUNIT_EXPECT_EQ(test, atomic_read(&arena->faults), 0);
+	KUNIT_EXPECT_EQ(test, cbs_test_stats(arena->pool).largest, GRAINS * GRAIN);
+	KUNIT_EXPECT_EQ(test, cbs_pool_check(arena->pool), 0);
+}
+
+static const void *rounds(const void *prev, char *desc)
+{
+	static const char * const kinds[] = { "memory", "I/O memory", "addresses alone" };
+	unsigned long round = (unsigned long)prev;
+
+	snprintf(desc, KUNIT_PARAM_DESC_SIZE, "%s%s", kinds[round % 3], round < 3 ? "" : ", best fit");
+	return round < ROUNDS ? (const void *)(round + 1) : NULL;
+}
+
+static void without_caches(struct kunit *test)
+{
+	torture(test, 0);
+}
+
+static void with_per_cpu_caches(struct kunit *test)
+{
+	torture(test, CBS_POOL_PERCPU);
+}
+
+static struct kunit_case cases[] = {
+	KUNIT_CASE_PARAM(without_caches, rounds),
+	KUNIT_CASE_PARAM(with_per_cpu_caches, rounds),
+	{}
+};
+
+CBS_TEST_SUITE("torture", cases);
+
+MODULE_DESCRIPTION("KUnit tests of cbs: everything at once, on every CPU");
+MODULE_LICENSE("GPL");
