@@ -3,13 +3,19 @@
 # Outside a kernel tree there is no Kconfig: options come from the command line.
 ifneq ($(KBUILD_EXTMOD),)
 CONFIG_CBS := m
-subdir-ccflags-$(CONFIG_CBS_KUNIT_TEST:m=y) += -DCONFIG_CBS_KUNIT_TEST_MODULE=1
+CONFIG_CBS_FIXTURE ?= $(CONFIG_CBS_KUNIT_TEST)
+subdir-ccflags-$(CONFIG_CBS_FIXTURE:m=y) += -DCONFIG_CBS_KUNIT_TEST_MODULE=1
 endif
 
 # In a kernel tree before 6.10, $(src) is relative to the top of the source.
 cbs-dir := $(dir $(firstword $(wildcard $(src)/cbs_core.c $(srctree)/$(src)/cbs_core.c)))
 subdir-ccflags-y += -I$(cbs-dir)include
 CFLAGS_cbs_trace.o := -I$(cbs-dir)
+
+ifdef CONFIG_CBS_COVERAGE
+GCOV_PROFILE := y
+ccflags-y += -fprofile-update=atomic
+endif
 
 obj-$(CONFIG_CBS) += cbs.o
 cbs-y := cbs_place.o cbs_stack.o cbs_freelist.o
@@ -20,5 +26,6 @@ cbs-y += cbs_percpu.o cbs_track.o cbs_report.o cbs_trace.o
 cbs-y += cbs_show.o cbs_debugfs.o cbs_main.o
 
 obj-$(CONFIG_CBS_KUNIT_TEST) += cbs_kunit.o tests/
+obj-$(CONFIG_CBS_FIXTURE) += tests/
 obj-$(CONFIG_CBS_SAMPLES) += samples/
 obj-$(or $(CONFIG_CBS_REPLAY),$(CONFIG_CBS_BENCH)) += bench/

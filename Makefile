@@ -2,20 +2,32 @@
 # For people. The kernel's build reads Kbuild instead.
 
 KDIR ?= /lib/modules/$(shell uname -r)/build
+STOCK := stock$(if $(SERIES),-$(SERIES))
 
 # A file's name reaches the scripts as it was typed, even with a $ in it.
 override TRACE := $(value TRACE)
-export TRACE
+override PICTURE := $(value PICTURE)
+export TRACE PICTURE KDIR DESTDIR
 
 define HELP
 make                 Build cbs.ko for the kernel in KDIR (default: the running one)
+make install         Install it for that kernel, under DESTDIR; also: make uninstall
+make deb             Build the cbs-dkms package
 make demo            Run the sample drivers on Debian's stock kernel, in QEMU
+                       SERIES=6.12 for that kernel instead of the default
 make test            Build a test kernel, and run the test suites in QEMU
                        FILTER=name or glob, SEED=number
+make test-all        The same on every supported kernel, with the slow suites
+make torture         Ten million operations at once on four CPUs
+                       OPERATIONS=number, KCSAN=1 for the data race detector
+make coverage        Report the lines and branches that the tests reach
 make replay          Run an allocation trace through the module, in QEMU
-                       TRACE=file, FIT=first|last|best, GRAIN=bytes
+                       TRACE=file, FIT=first|last|best, GRAIN=bytes, PICTURE=file.svg
 make bench           Compare cbs with the kernel's allocators, in User-Mode Linux
                        TRACE=files or directory, WORKLOADS=names, ROUNDS=n, ONLY=names
+make shell           Open a shell in a guest, with the module and the samples loaded
+                       GDB=1 for the test kernel, stopped until gdb attaches
+make htmldocs        Build the manual, in build/html
 make lint            Run checkpatch, kernel-doc, W=1, sparse, shellcheck, flake8, mypy
 make clean           Remove what was built here; the cache of kernels stays
 
@@ -25,24 +37,50 @@ Kernels are kept in CBS_CACHE (default: ~/.cache/cbs).
 endef
 export HELP
 
-.PHONY: modules demo test replay bench lint clean help
+.PHONY: modules install uninstall deb demo shell test test-all torture coverage replay bench
+.PHONY: htmldocs lint clean help
 
 modules:
 	@test -f "$(KDIR)/Makefile" || { \
 		echo "error: no kernel headers in $(KDIR): install them, or set KDIR" >&2; exit 1; }
 	$(MAKE) -C "$(KDIR)" M="$(CURDIR)" modules
 
+install: modules
+	@scripts/install.sh install
+
+uninstall:
+	@scripts/install.sh uninstall
+
+deb:
+	@scripts/deb.sh
+
 demo:
-	@scripts/demo.sh stock
+	@scripts/demo.sh $(STOCK)
+
+shell:
+	@scripts/demo.sh $(if $(GDB),test-6.12 shell -g,$(STOCK) shell)
 
 test:
 	@scripts/test.sh test-6.12
 
+test-all:
+	@scripts/test-all.sh
+
+torture:
+	@FILTER=torture TIME_LIMIT=7200 scripts/test.sh $(if $(KCSAN),kcsan,test)-6.12 \
+		operations=$(or $(OPERATIONS),10000000)
+
+coverage:
+	@scripts/coverage.sh
+
 replay:
-	@scripts/replay.sh stock
+	@scripts/replay.sh $(STOCK)
 
 bench:
 	@scripts/bench.sh
+
+htmldocs:
+	@scripts/htmldocs.sh
 
 lint:
 	@scripts/lint.sh

@@ -3,6 +3,7 @@
 #define pr_fmt(fmt) "replay: " fmt
 
 #include <linux/cbs_pool.h>
+#include <linux/debugfs.h>
 #include <linux/module.h>
 #include <linux/sched.h>
 #include <linux/slab.h>
@@ -22,6 +23,10 @@ MODULE_PARM_DESC(fit, "first, last or best");
 static unsigned long long grain = 1;
 module_param(grain, ullong, 0);
 MODULE_PARM_DESC(grain, "The pool's grain");
+
+/* Where each allocation went, in order, for the picture. */
+static struct debugfs_blob_wrapper addresses;
+static struct dentry *addresses_file;
 
 static const char * const fits[] = {
 	[CBS_FIT_FIRST] = "first",
@@ -61,6 +66,8 @@ static int play(struct replay *r, const struct cbs_event *event)
 		r->used.base = min(r->used.base, slot->base);
 		r->used.limit = max(r->used.limit, slot->limit);
 		r->live += event->size;
+		memcpy(addresses.data + addresses.size, &slot->base, sizeof(slot->base));
+		addresses.size += sizeof(slot->base);
 	}
 	cbs_pool_get_stats(r->pool, &stats);
 	r->peak_live = max(r->peak_live, r->live);
@@ -126,11 +133,23 @@ static int __init replay_init(void)
 
 	if (err)
 		return err;
-	err = replay(&work, how);
+	addresses.data = vmalloc(array_size(work.count, sizeof(u64)));
+	err = addresses.data ? replay(&work, how) : -ENOMEM;
 	vfree(work.events);
+	if (err)
+		vfree(addresses.data);
+	else
+		addresses_file = debugfs_create_blob("cbs_replay", 0400, NULL, &addresses);
 	return err;
 }
 module_init(replay_init);
+
+static void __exit replay_exit(void)
+{
+	debugfs_remove(addresses_file);
+	vfree(addresses.data);
+}
+module_exit(replay_exit);
 
 MODULE_DESCRIPTION("Replays an allocation trace through cbs");
 MODULE_LICENSE("GPL");

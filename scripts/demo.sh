@@ -1,12 +1,16 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-only
-# demo.sh KERNEL_NAME: run the sample drivers on their devices.
+# demo.sh KERNEL_NAME [shell [GUEST_OPTION]...]: run the sample drivers on their
+# devices, or load them and open a shell.
 
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
 
 kernel=$("$top/scripts/kernel.sh" "$1")
 say "Building cbs.ko and the sample drivers"
-modules=$("$top/scripts/build.sh" "$kernel" samples CONFIG_CBS_SAMPLES=m)
+modules=$("$top/scripts/build.sh" "$kernel" samples CONFIG_CBS_SAMPLES=m KCFLAGS=-g)
+script=${2:-demo}
+options=(-d ivshmem -d edu "${@:3}")
+[ "$script" = demo ] || options+=(-i -t 14400)
 say "Booting $kernel/image"
-"$top/scripts/guest.sh" -d ivshmem -d edu "$kernel" "$modules" "$top/scripts/guest/demo.sh"
+"$top/scripts/guest.sh" "${options[@]}" "$kernel" "$modules" "$top/scripts/guest/$script.sh"

@@ -94,6 +94,7 @@ boot_qemu() {
 	fi
 	if [ -n "$gdb" ]; then
 		qemu+=(-S -gdb "unix:${modules//,/,,}/gdb.sock,server,nowait")
+		say "Waiting for: gdb $kernel/build/vmlinux -ex 'target remote $modules/gdb.sock'"
 	fi
 	if [ -n "$interactive" ]; then
 		stdio+=,signal=off

@@ -1,6 +1,6 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-only
-# replay.sh KERNEL_NAME: replay $TRACE, with $FIT and $GRAIN.
+# replay.sh KERNEL_NAME: replay $TRACE, with $FIT and $GRAIN, and draw it in $PICTURE.
 
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
@@ -18,4 +18,12 @@ memory=$((512 + 6 * $(stat -c %s "$tmp/events") / 1000000))
 kernel=$("$top/scripts/kernel.sh" "$1")
 modules=$("$top/scripts/build.sh" "$kernel" replay CONFIG_CBS_REPLAY=m)
 "$top/scripts/guest.sh" -t 900 -c 1 -m $memory -f "$tmp/events" "$kernel" "$modules" \
-	"$top/scripts/guest/replay.sh" fit="$fit" grain="$grain"
+	"$top/scripts/guest/replay.sh" "${PICTURE:+yes}" fit="$fit" grain="$grain" |
+	tee "$tmp/output" | sed '/^addresses /d'
+
+if [ -n "${PICTURE:-}" ]; then
+	sed -n 's/^addresses //p' "$tmp/output" | base64 -d | gunzip |
+		od -v -An -w8 -tx8 --endian=little >"$tmp/addresses"
+	"$top/scripts/draw.py" --output="$PICTURE" --addresses="$tmp/addresses" --grain="$grain" -- "$TRACE"
+	say "The picture is $PICTURE"
+fi

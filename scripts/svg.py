@@ -13,6 +13,8 @@ class Picture:
         self.box(0, 0, width, height, "#fff")
 
     def box(self, x: float, y: float, width: float, height: float, colour: str) -> None:
+        if not width or not height:
+            return
         self.parts.append(f'<rect x="{x:.5g}" y="{y:.5g}" width="{width:.4g}" '
                           f'height="{height:.4g}" fill="{colour}"/>')
 

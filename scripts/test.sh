@@ -41,7 +41,8 @@ need python3 qemu-system-x86:qemu-system-x86_64
 kernel=$("$top/scripts/kernel.sh" "$name")
 parser=$("$top/scripts/kernel.sh" "source-${name##*-}")/tools/testing/kunit/kunit.py
 say "Building the modules for $name"
-modules=$("$top/scripts/build.sh" "$kernel" test CONFIG_CBS_KUNIT_TEST=m CONFIG_CBS_SAMPLES=m)
+modules=$("$top/scripts/build.sh" "$kernel" "${COVERAGE:+coverage-}test" CONFIG_CBS_KUNIT_TEST=m \
+	CONFIG_CBS_SAMPLES=m ${COVERAGE:+CONFIG_CBS_COVERAGE=y})
 logs=$modules/logs
 rm -rf "$logs"
 mkdir "$logs"
@@ -49,7 +50,7 @@ mkdir "$logs"
 # run SUITE: leave its KTAP in SUITE.log. Fails on a warning or a hang too.
 run() {
 	local suite=$1 file=${sources[$1]} options
-	local guest=("$top/scripts/guest.sh" -t "${TIME_LIMIT:-600}" -l "$logs/$1.log")
+	local guest=("$top/scripts/guest.sh" -t "${TIME_LIMIT:-300}" -l "$logs/$1.log")
 
 	# A suite may ask for more of its guest, in a comment.
 	read -ra options < <(sed -n 's/^\(#\| \*\) guest: //p' "$file") || true
@@ -57,8 +58,15 @@ run() {
 	case $file in
 	*.c) "${guest[@]}" "$top/scripts/guest/kunit.sh" "$suite" "$seed" "${parameters[@]}" ;;
 	*/guest/*) "${guest[@]}" "$file" "$seed" "${parameters[@]}" ;;
-	*) timeout 600 "$file" "$name" >"$logs/$suite.log" ;;
+	*) timeout "${TIME_LIMIT:-900}" "$file" "$name" >"$logs/$suite.log" ;;
 	esac
+}
+
+# ktap LOG: one report. A kernel gives an empty one as it boots, and 6.1 gives a
+# module's no heading.
+ktap() {
+	printf 'KTAP version 1\n1..1\n'
+	sed -E '/^Linux version/,/^Run .init as/d; /^(K?TAP version [0-9]+|1\.\.1)$/d' "$1"
 }
 
 # judge SUITE: print its results, and leave its counts in SUITE.counts.
@@ -67,9 +75,8 @@ judge() {
 
 	run "$suite" &>"$logs/$suite.out" || faults=1
 	touch "$logs/$suite.log"
-	# As it boots, a kernel reports on its built-in suites, of which it has none.
-	sed '/^Linux version/,/^Run .init as/d' "$logs/$suite.log" |
-		python3 -B "$parser" parse &>"$report" || faults=1
+	ktap "$logs/$suite.log" | python3 -B "$parser" parse &>"$report" || faults=1
+	! grep -q '\[ERROR\]' "$report" || faults=1
 	if ! grep -aqE "^(not )?ok [0-9]+ (- )?$suite( #.*)?\$" "$logs/$suite.log"; then
 		echo "error: the suite $suite gave no result" >>"$logs/$suite.out"
 		faults=1
@@ -84,7 +91,7 @@ judge() {
 	{
 		flock 9
 		grep -v 'Testing complete' "$report" | sed 's/^\[[0-9:]*\] //'
-		[ $faults = 0 ] || cat "$logs/$suite.out"
+		[ $faults = 0 ] || grep -av "^gcda " "$logs/$suite.out" || true
 		echo "$suite took $((SECONDS - start)) s; its log is $logs/$suite.log"
 	} 9>"$logs/lock"
 }

@@ -360,7 +360,8 @@ static void unregister_device(void *dev)
 
 static void creation_survives_a_failure_at_each_allocation(struct kunit *test)
 {
-	struct device *dev = root_device_register("cbs_test");
+	/* On 6.1 a suite runs before its module is in sysfs, so this has no owner. */
+	struct device *dev = __root_device_register("cbs_test", NULL);
 	struct cbs_pool_config config = { .name = "nth" };
 	unsigned int nth, refusals = 0;
 	struct cbs_pool *pool;

@@ -1,14 +1,13 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-only
-# shellcheck disable=SC2317
-# Reading traces, however they were saved, and replaying them.
+# shellcheck disable=SC2001,SC2317
+# The tools that read traces, recordings and dumps.
 
-top=$(cd "$(dirname "$0")/../.." && pwd)
-kernel=$1
+# shellcheck source=scripts/lib.sh
+. "$(dirname "$0")/../../scripts/lib.sh"
 # shellcheck source=tests/lib.sh
 . "$top/tests/lib.sh"
-tmp=$(mktemp -d)
-trap 'rm -rf "$tmp"' EXIT
+make_tmp
 
 clean='# a trace
 a 1 100 0
@@ -80,28 +79,73 @@ a_bad_file_or_option_is_refused() {
 	has "$(fails "$top/scripts/tracefile.py" "$tmp/none" "$tmp/out")" 'No such file'
 	truncate -s 1T "$tmp/huge"
 	has "$(fails "$top/scripts/tracefile.py" "$tmp/huge" "$tmp/out")" 'larger than the limit'
-	has "$(TRACE=x FIT=worst fails "$top/scripts/replay.sh" "$kernel")" 'not first, last or best'
+	has "$(TRACE=x FIT=worst fails "$top/scripts/replay.sh" stock)" 'not first, last or best'
 }
 
-replay() {
-	TRACE="$tmp/it's a \$trace" FIT=$1 "$top/scripts/replay.sh" "$kernel"
+# convert [OPTION]...: standard input has events as KIND POOL ID ADDR SIZE [ALIGN].
+convert() {
+	awk '$1 !~ /^(alloc|free|grow)$/ { print; next }
+	{ printf "  my task-7 [000] d..1. 1.5: cbs_%s: pool=%s id=%s addr=%s size=%s%s\n",
+		$1, $2, $3, $4, $5, NF == 6 ? " align=" $6 : "" }' >"$tmp/recording"
+	"$top/scripts/from_ftrace.py" "$@" "$tmp/recording" 2>"$tmp/said" || { cat "$tmp/said"; return 1; }
 }
 
-a_replay_honours_fit_and_alignment() {
-	printf '%s' "$clean" >"$tmp/it's a \$trace"
-	same "$(replay first | head -n 4)" "\
-events: 10
-peak live bytes: 150
-address space used: 158
-peak free ranges: 3"
-	has "$(replay last)" '^address space used: 192$'
+a_recording_with_gaps_becomes_a_whole_trace() {
+	convert >"$tmp/converted" <<-'END'
+		# entries-in-buffer/entries-written: 8/10   #P:2
+		free p 1 0x900 16
+		alloc p 1 0x0 64 32
+		alloc p 1 0x40 16 0
+		   other-1 [000] ..... 1.6: sched_switch: prev_comm=x
+		free p 1 0x10 16
+		CPU:1 [LOST 5 EVENTS]
+		alloc p 1 0x40 32 0
+		grow p 1 0x40 48
+		free p 1 0x0 16
+	END
+	same "$(grep -v '^#' "$tmp/converted" | xargs)" \
+		'a 0 64 32 a 1 16 0 f 0 a 3 16 32 a 4 32 0 f 1 a 6 32 0 f 6 a 8 48 0 f 3 f 4 f 8'
+	same "$(cut -d' ' -f-4 "$tmp/said")" "pool p (id 1)
+3 allocations
+1 frees left out,
+1 frees added where
+2 partial frees and
+2 frees added at
+7 events of any"
+	same "$(events <"$tmp/converted" | wc -l)" 12
 }
 
-a_replay_names_the_line_that_finds_no_room() {
-	printf 'a 1 0x7000000000000000 0\na 2 0x7000000000000000 0\n' >"$tmp/it's a \$trace"
-	has "$(fails replay best)" '^error: line 2: no room'
+one_pool_of_several_must_be_chosen() {
+	local recording=$'alloc a 1 0x0 1 0\nalloc b 2 0x0 2 0\nalloc b 3 0x0 3 0'
+
+	has "$(fails convert <<<"$recording")" '^  b \(id 3\): 1 allocations'
+	has "$(fails convert --pool b <<<"$recording")" 'choose one pool'
+	has "$(convert --pool a <<<"$recording")" '^a 0 1 0'
+	has "$(convert --pool 3 <<<"$recording")" '^a 0 3 0'
+	has "$(cat "$tmp/said")" '^2 other pools left out'
+}
+
+a_bad_recording_is_refused() {
+	has "$(fails convert <<<'nothing')" 'no cbs events'
+	has "$(fails convert <<<'free p 1 0x0 1')" 'no allocation from p'
+	has "$(fails convert <<<$'alloc p 1 0x0 1 0\nalloc p 1 0x1 1')" 'line 2: .* cut short'
+}
+
+a_dump_is_drawn_to_scale() {
+	mkdir "$tmp/pool"
+	printf 'span 0x%x-0x%x 1\n' 0 0x800 0x9000 0x9800 >"$tmp/pool/spans"
+	printf '0x80-0x100 128\n0x9000-0x9040 64 listed\n' >"$tmp/pool/ranges"
+	"$top/scripts/draw.py" -o "$tmp/out.svg" "$tmp/pool"
+	has "$(cat "$tmp/out.svg")" '4 KiB, of which 192 B is free in 2 ranges'
+	has "$(cat "$tmp/out.svg")" 'x="500" y="44" width="380" height="16" fill="#e4e9ef"'
+	has "$(cat "$tmp/out.svg")" 'x="120" y="196" width="190" height="16" fill="#f0a030"'
+	has "$(fails "$top/scripts/draw.py" -o "$tmp/no.svg" "$tmp/pool/ranges")" 'no spans'
+	echo '0x5000-0x5001 1' >>"$tmp/pool/ranges"
+	has "$(fails "$top/scripts/draw.py" -o "$tmp/no.svg" "$tmp/pool")" '0x5000 lies in no span'
+	[ ! -e "$tmp/no.svg" ]
 }
 
 run_suite traces a_clean_trace_is_read other_spellings_read_the_same \
 	a_bad_line_is_named_with_its_cause a_bad_file_or_option_is_refused \
-	a_replay_honours_fit_and_alignment a_replay_names_the_line_that_finds_no_room
+	a_recording_with_gaps_becomes_a_whole_trace one_pool_of_several_must_be_chosen \
+	a_bad_recording_is_refused a_dump_is_drawn_to_scale

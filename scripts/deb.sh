@@ -1,0 +1,59 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0-only
+# Build the cbs-dkms package in build/, and print its path.
+
+# shellcheck source=scripts/lib.sh
+. "$(dirname "$0")/lib.sh"
+
+need dpkg:dpkg-deb
+cd "$top"
+version=$(sed -n 's/^PACKAGE_VERSION=//p' packaging/dkms.conf)
+make_tmp
+umask 022
+root=$tmp/root
+source=$root/usr/src/cbs-$version
+
+install -D -m 644 -t "$source" Kbuild client.mk cbs_*.[ch] packaging/dkms.conf
+rm -f "$source"/cbs_kunit.c "$source"/*.mod.c
+install -D -m 644 -t "$source/include/linux" include/linux/*.h
+install -m 755 -t "$source" packaging/client-files.sh
+install -D -m 644 -t "$root/usr/share/doc/cbs-dkms" README.md Documentation/*.rst
+cat >"$root/usr/share/doc/cbs-dkms/copyright" <<END
+cbs is licensed under version 2 of the GNU General Public License, and no other.
+Its text is in /usr/share/common-licenses/GPL-2.
+END
+
+mkdir "$root/DEBIAN"
+cat >"$root/DEBIAN/control" <<END
+Package: cbs-dkms
+Version: $version
+Architecture: all
+Maintainer: ${DEBFULLNAME:-Local build} <${DEBEMAIL:-root@localhost}>
+Installed-Size: $(du -sk "$root" | cut -f1)
+Depends: dkms (>= 3)
+Section: kernel
+Priority: optional
+Description: allocator of device address space for Linux drivers
+ The cbs module manages VRAM, SRAM, I/O virtual addresses and the like for other
+ modules. Its free never fails, however short memory is. DKMS builds it for each
+ kernel that has headers, and installs what a client module compiles against.
+END
+cat >"$root/DEBIAN/postinst" <<END
+#!/bin/sh
+set -e
+if [ "\$1" = configure ]; then
+	autoinstall_all_kernels=y /usr/lib/dkms/common.postinst cbs $version '' '' "\$2"
+fi
+END
+cat >"$root/DEBIAN/prerm" <<END
+#!/bin/sh
+set -e
+if [ -n "\$(dkms status -m cbs -v $version)" ]; then
+	dkms remove -m cbs -v $version --all
+fi
+END
+chmod 755 "$root"/DEBIAN/{postinst,prerm}
+
+mkdir -p build
+dpkg-deb --root-owner-group -Zxz --build "$root" "build/cbs-dkms_${version}_all.deb" >/dev/null
+echo "$top/build/cbs-dkms_${version}_all.deb"

@@ -1,0 +1,12 @@
+# SPDX-License-Identifier: GPL-2.0-only
+# shellcheck shell=dash
+# The guest's side of "make shell".
+
+mount -t tracefs trace /sys/kernel/tracing 2>/dev/null || true
+insmod cbs.ko
+insmod cbs_ivshmem.ko
+insmod cbs_edu.ko dma_bits=32
+cd /sys/kernel/debug/cbs || exit
+cat pools
+echo "Linux $(uname -r). The modules are in /modules. Try \"cat */map\"; \"exit\" ends the guest."
+PS1='guest \W # ' sh -i || true

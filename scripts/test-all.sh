@@ -1,0 +1,40 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0-only
+# Run the suites on every supported kernel, and add up the results.
+
+# shellcheck source=scripts/lib.sh
+. "$(dirname "$0")/lib.sh"
+
+make_tmp
+passed=0 failed=0
+
+# on KERNEL_NAME FILTER [PARAMETER]...
+on() {
+	local last
+
+	say "=== $1 ==="
+	FILTER=$2 "$top/scripts/test.sh" "$1" "${@:3}" | tee "$tmp/out" | sed "\$s/.*/$1 gave &./" || true
+	last=$(tail -n 1 "$tmp/out")
+	if [[ $last =~ ^([0-9]+)\ passed,\ ([0-9]+)\ failed$ && $last != '0 passed, 0 failed' ]]; then
+		passed=$((passed + BASH_REMATCH[1])) failed=$((failed + BASH_REMATCH[2]))
+	else
+		failed=$((failed + 1))
+	fi
+}
+
+in_guests='cbs|cbs_*|debugfs|lifetimes|torture'
+on test-6.12 '*'
+on test-6.1 "$in_guests|loading"
+on i386-6.12 "$in_guests"
+on rt-6.12 "$in_guests"
+TIME_LIMIT=1200 on um-6.12 cbs_exhaustive grains=12
+
+say "=== tiny-6.12: no SMP, debugfs, tracing, PCI or KUnit ==="
+if "$top/scripts/build.sh" "$("$top/scripts/kernel.sh" tiny-6.12)" plain KCFLAGS=-Werror; then
+	passed=$((passed + 1))
+else
+	failed=$((failed + 1))
+fi
+
+echo "$passed passed, $failed failed"
+[ $failed = 0 ]

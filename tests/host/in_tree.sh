@@ -1,0 +1,51 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0-only
+# shellcheck disable=SC2317
+# cbs inside a kernel tree, under the kernel's own kunit.py.
+#
+# slow: it builds a kernel
+
+# shellcheck source=scripts/lib.sh
+. "$(dirname "$0")/../../scripts/lib.sh"
+# shellcheck source=tests/lib.sh
+. "$top/tests/lib.sh"
+
+source=$("$top/scripts/kernel.sh" "source-${1##*-}")
+work=$cache/in-tree-$(basename "$source")
+
+link_tree() {
+	rm -rf "${work:?}/tree"
+	cp -al "$source" "$work/tree" || cp -a "$source" "$work/tree"
+}
+
+locked "$work" link_tree
+exec 9>"$work.lock"
+flock 9
+rm -rf "$work/tree/lib/cbs"
+"$top/scripts/graft.sh" "$work/tree"
+cd "$work/tree"
+
+built_in_it_passes_under_kunit_py() {
+	local output
+
+	output=$(python3 -B tools/testing/kunit/kunit.py run --kunitconfig=lib/cbs --jobs="$jobs" 2>&1) ||
+		same "$(tail -n 40 <<<"$output")" 'a pass'
+	has "$output" 'Testing complete. Ran [0-9]{3,} tests: passed'
+}
+
+built_in_it_starts_before_the_drivers() {
+	has "$(nm -n .kunit/vmlinux | grep -E '__initcall(3_start|.*cbs_main_init)' | head -n 1)" cbs_main_init
+}
+
+as_a_module_it_compiles() {
+	rm -rf "$work/modular"
+	mkdir "$work/modular"
+	printf 'CONFIG_%s\n' 64BIT=y MODULES=y PCI=y KUNIT=m CBS=m CBS_KUNIT_TEST=m CBS_SAMPLES=m \
+		>"$work/modular/wanted"
+	make -s O="$work/modular" KCONFIG_ALLCONFIG="$work/modular/wanted" allnoconfig
+	make -s O="$work/modular" -j"$jobs" lib/cbs/
+	ls "$work"/modular/lib/cbs/{cbs,cbs_kunit,tests/cbs_test,samples/cbs_ivshmem}.o
+}
+
+run_suite in_tree built_in_it_passes_under_kunit_py built_in_it_starts_before_the_drivers \
+	as_a_module_it_compiles

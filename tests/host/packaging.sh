@@ -1,0 +1,139 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0-only
+# shellcheck disable=SC2317
+# Installing cbs in a chroot, linking a client against it, and loading that in a guest.
+#
+# slow: it makes a Debian system, and builds the module six times
+
+# shellcheck source=scripts/debian.sh
+. "$(dirname "$0")/../../scripts/debian.sh"
+# shellcheck source=tests/lib.sh
+. "$top/tests/lib.sh"
+
+kernels=("$("$top/scripts/kernel.sh" stock-6.1)" "$("$top/scripts/kernel.sh" stock-6.12)")
+releases=()
+for kernel in "${kernels[@]}"; do
+	image=$(readlink "$kernel/image")
+	releases+=("${image#*vmlinuz-}")
+done
+
+make_system() {
+	local sources
+
+	need mmdebstrap
+	rm -rf "${1:?}/root"
+	mapfile -t sources < <(find /etc/apt/sources.list* -type f -size +0 \
+		\( -name sources.list -o -name 'debian*' \))
+	apt-config dump | grep -i '^Acquire::.*proxy' >"$1/apt.conf" || true
+	# An initramfs would only take time.
+	# shellcheck disable=SC1091,SC2016
+	mmdebstrap --quiet --variant=apt --aptopt="$1/apt.conf" \
+		--include="dkms,git,${releases[*]/#/linux-headers-}" \
+		--essential-hook='chroot "$1" dpkg-divert --local --add /usr/sbin/update-initramfs;
+			ln -s /bin/true "$1/usr/sbin/update-initramfs"' \
+		"$(. /etc/os-release && echo "$VERSION_CODENAME")" "$1/root" "${sources[@]}" >&2
+}
+
+make_tmp
+root=$tmp/root
+if [ "$(id -u)" = 0 ]; then
+	system=$cache/system-$(sha256sum <<<"${releases[*]}" | cut -c-12)
+	locked "$system" make_system "$system"
+	cp -a "$system/root" "$root"
+	cp -r "$top/tests/client" "$root/usr/src/client-1"
+fi
+
+# inside COMMAND...: run it in the chroot, whose mounts go when it ends.
+inside() {
+	[ -d "$root" ] || skip 'a chroot needs root'
+	# shellcheck disable=SC2016
+	unshare --mount sh -c 'mount -t proc proc "$0/proc" && exec chroot "$0" "$@"' "$root" \
+		env -i PATH=/usr/sbin:/usr/bin "$@"
+}
+
+# All but dpkg's own records, and the key that DKMS makes for itself.
+files() {
+	inside find / -xdev \( -path /var/lib/dpkg -o -path /var/log -o -path /tmp \
+		-o -path '/var/lib/dkms/mok.*' \) -prune -o -print | sort
+	inside sh -c 'cat /lib/modules/*/modules.dep' | grep -E '/(cbs|client)\.ko' || true
+}
+
+# modprobe_client INDEX: boot that kernel with the chroot's modules.
+modprobe_client() {
+	local release=${releases[$1]} from=$root/usr/lib/modules/${releases[$1]}
+
+	rm -rf "$tmp/guest"
+	mkdir -p "$tmp/guest/$release" "$tmp/none"
+	cp -r "$from/updates" "$from/modules.dep" "$tmp/guest/$release/"
+	cat >"$tmp/script" <<-'END'
+		mkdir /lib
+		ln -s /data /lib/modules
+		modprobe client
+		echo $(uname -r) $(cut -d' ' -f1,4 /proc/modules) $(dmesg | grep '^client: got')
+	END
+	same "$("$top/scripts/guest.sh" -f "$tmp/guest" "${kernels[$1]}" "$tmp/none" "$tmp/script")" \
+		"$release client - cbs client, client: got 0x5000"
+}
+
+# client_by_hand INDEX: build it outside the checkout, load it, and remove it again.
+client_by_hand() {
+	local modules=/lib/modules/${releases[$1]}
+
+	inside sh -ec "rm -rf /tmp/client; cp -r /usr/src/client-1 /tmp/client
+		make -s -C $modules/build M=/tmp/client modules
+		cp /tmp/client/client.ko $modules/updates/; depmod ${releases[$1]}"
+	modprobe_client "$1"
+	inside rm "$modules/updates/client.ko"
+}
+
+the_package_serves_clients_and_leaves_nothing() {
+	local before i
+
+	before=$(files)
+	cp "$(make -s -C "$top" deb)" "$root/tmp/cbs.deb"
+	inside dpkg -i /tmp/cbs.deb
+	inside dkms add client/1
+	for i in 0 1; do
+		client_by_hand $i
+		inside dkms install client/1 -k "${releases[i]}"
+		modprobe_client $i
+	done
+	inside dkms remove client/1 --all
+	inside dpkg --remove cbs-dkms
+	diff <(echo "$before") <(files)
+}
+
+make_install_serves_clients_and_uninstall_leaves_nothing() {
+	local before i
+
+	before=$(files)
+	# The files as they are now, whether committed or not.
+	mkdir "$root/tmp/origin"
+	tar -C "$top" --exclude=./build --exclude=./.git -c . | tar -C "$root/tmp/origin" -xo
+	inside sh -ec 'cd /tmp/origin; git init -q; git add .
+		git -c user.name=test -c user.email=test@localhost commit -qm test
+		git clone -q file:///tmp/origin /tmp/cbs'
+	for i in 0 1; do
+		inside make -s -j"$jobs" -C /tmp/cbs install KDIR="/lib/modules/${releases[i]}/build"
+	done
+	for i in 0 1; do
+		client_by_hand $i
+		inside make -s -C /tmp/cbs uninstall KDIR="/lib/modules/${releases[i]}/build"
+	done
+	diff <(echo "$before") <(files)
+}
+
+destdir_takes_everything() {
+	local before make=(make -s -C /tmp/cbs KDIR="/lib/modules/${releases[1]}/build" 'DESTDIR=/tmp/a b')
+
+	before=$(files)
+	inside "${make[@]}" install
+	diff <(echo "$before") <(files)
+	same "$(cd "$root/tmp/a b/lib/modules/${releases[1]}" && find . -type f ! -name '*.h' | sort | xargs)" \
+		'./cbs/Module.symvers ./cbs/client.mk ./updates/cbs.ko'
+	inside "${make[@]}" uninstall
+	same "$(find "$root/tmp/a b" -type f)" ''
+}
+
+run_suite packaging the_package_serves_clients_and_leaves_nothing \
+	make_install_serves_clients_and_uninstall_leaves_nothing destdir_takes_everything
