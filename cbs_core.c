@@ -84,7 +84,8 @@ static __always_inline void erase(struct cbs *cbs, struct cbs_block *block, bool
 }
 
 /* Add a range that touches no other. It needs a spare block, or else a backing. */
-static __always_inline void add_isolated(struct cbs *cbs, struct cbs_gap gap, struct cbs_range range,
+static __always_inline void add_isolated(struct cbs *cbs, struct cbs_gap gap,
+					 struct cbs_range range,
 					 bool plain)
 {
 	if (likely(cbs->tree.spares.count))

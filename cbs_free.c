@@ -104,7 +104,7 @@ int cbs_pool_free(struct cbs_pool *pool, u64 addr, u64 size)
 {
 	struct cbs_range range;
 
-	if (likely(!IS_ERR_OR_NULL(pool) && !cbs_pool_range(pool, addr, size, &range)) &&
+	if (!IS_ERR_OR_NULL(pool) && !cbs_pool_range(pool, addr, size, &range) &&
 	    !trace_cbs_free_enabled()) {
 		if (likely(pool->route == CBS_ROUTE_TREE) ? free_to_tree(pool, range) :
 		    pool->route == CBS_ROUTE_CACHE && cbs_percpu_push(pool, range))

@@ -15,10 +15,10 @@
 #define MAX_BLOCKS	(MODEL_GRAINS / 2 + 1)
 #define STEPS		4500
 
-enum change { NEW, DELETE, GROW, SHRINK };
+enum callback { NEW, DELETE, GROW, SHRINK };
 
 struct event {
-	enum change change;
+	enum callback change;
 	const struct cbs_block *block;
 	u64 old, new;
 };
@@ -54,14 +54,15 @@ struct rig {
 	struct cbs_model listed;
 };
 
-static void note(struct events *events, enum change change, const struct cbs_block *block,
+static void note(struct events *events, enum callback change, const struct cbs_block *block,
 		 u64 old, u64 new)
 {
 	if (events->count < MAX_BLOCKS)
 		events->at[events->count++] = (struct event){ change, block, old, new };
 }
 
-static void hear(struct rig *r, enum change change, const struct cbs_block *block, u64 old, u64 new)
+static void hear(struct rig *r, enum callback change, const struct cbs_block *block, u64 old,
+		 u64 new)
 {
 	note(&r->heard, change, block, old, new);
 	if (new)
@@ -143,7 +144,8 @@ static bool out_of_memory(struct rig *r)
 
 static void predict_insert(struct rig *r, struct cbs_range range)
 {
-	struct seen *low = block_at(&r->tree, range.base - 1), *high = block_at(&r->tree, range.limit);
+	struct seen *low = block_at(&r->tree, range.base - 1);
+	struct seen *high = block_at(&r->tree, range.limit);
 	u64 left = size_of(low), right = size_of(high), min = r->min_size, total;
 	struct seen *larger = left >= right ? low : high, *smaller = left >= right ? high : low;
 	struct cbs_range run;
@@ -241,7 +243,8 @@ static void verify(struct rig *r)
 			continue;
 		is = block_at(&r->now, was->range.base);
 		KUNIT_ASSERT_NOT_NULL(test, is);
-		KUNIT_ASSERT_PTR_EQ_MSG(test, is->block, was->block, "a range changed its identity");
+		KUNIT_ASSERT_PTR_EQ_MSG(test, is->block, was->block,
+					"a range changed its identity");
 	}
 
 	KUNIT_ASSERT_EQ(test, r->heard.count, r->due.count + check_arrivals(r));
@@ -370,8 +373,8 @@ static void step_iterate(struct rig *r)
 
 	r->now.count = 0;
 	r->now.stop_after = 1 + cbs_test_below(r->tree.count + 1);
-	KUNIT_ASSERT_EQ(r->test, (large ? cbs_iterate_large : cbs_iterate)(&r->cbs, collect, &r->now),
-			0);
+	KUNIT_ASSERT_EQ(r->test, large ? cbs_iterate_large(&r->cbs, collect, &r->now) :
+					 cbs_iterate(&r->cbs, collect, &r->now), 0);
 	for (i = 0; i < r->tree.count && count < r->now.stop_after; i++)
 		if (!large || size_of(&r->tree.at[i]) >= r->min_size)
 			KUNIT_ASSERT_PTR_EQ(r->test, r->now.at[count++].block, r->tree.at[i].block);
@@ -661,7 +664,8 @@ static bool sweep_range(const struct cbs_range *range, bool *delete, void *data)
 	KUNIT_ASSERT_FALSE(r->test, sweep->stopped || *delete);
 	KUNIT_ASSERT_TRUE(r->test, cbs_model_next(&r->listed, sweep->addr, &want));
 	cbs_assert_range(r->test, *range, want);
-	KUNIT_ASSERT_EQ(r->test, cbs_freelist_delete(&r->fl, want.base, want.limit, NULL), -EDEADLK);
+	KUNIT_ASSERT_EQ(r->test, cbs_freelist_delete(&r->fl, want.base, want.limit, NULL),
+			-EDEADLK);
 
 	*delete = cbs_test_one_in(8);
 	if (*delete)

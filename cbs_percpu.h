@@ -79,7 +79,8 @@ static __always_inline bool cbs_percpu_push(struct cbs_pool *pool, struct cbs_ra
 		return false;
 	mag = &cache->magazines[index];
 	spin_lock_irqsave(&cache->lock, irq);
-	hit = cbs_range_holds(&cache->span, range.base, range.limit) && mag->count < CBS_CACHE_DEPTH &&
+	hit = cbs_range_holds(&cache->span, range.base, range.limit) &&
+	      mag->count < CBS_CACHE_DEPTH &&
 	      (!mag->count || mag->addrs[mag->count - 1] != range.base);
 	if (likely(hit))
 		mag->addrs[mag->count++] = range.base;

@@ -209,7 +209,7 @@ static __always_inline int cbs_pool_round(const struct cbs_pool *pool, u64 *size
 
 /* Make a range of an address and a size that is to be rounded. */
 static __always_inline int cbs_pool_range(const struct cbs_pool *pool, u64 addr, u64 size,
-				 struct cbs_range *range)
+					  struct cbs_range *range)
 {
 	int err = IS_ALIGNED(addr, pool->free.grain) ? cbs_pool_round(pool, &size) : -EINVAL;
 
@@ -220,7 +220,8 @@ static __always_inline int cbs_pool_range(const struct cbs_pool *pool, u64 addr,
 }
 
 /* The span that holds all of @range, or NULL. */
-static __always_inline struct cbs_block *cbs_pool_span(const struct cbs_pool *pool, struct cbs_range range)
+static __always_inline struct cbs_block *cbs_pool_span(const struct cbs_pool *pool,
+						       struct cbs_range range)
 {
 	struct cbs_block *span = cbs_tree_locate(&pool->spans.tree, range.base).above;
 

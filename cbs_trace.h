@@ -15,15 +15,16 @@
 #include "cbs_compat.h"
 
 /* A label is unique among the pools of one moment, and an id among all. */
-#define CBS_POOL_FIELDS		__string(label, pool->label) __field(unsigned long, id)
-#define CBS_POOL_ASSIGN		({ cbs_assign_str(label, pool->label); __entry->id = pool->id; })
-
 TRACE_EVENT(cbs_alloc,
 	    TP_PROTO(const struct cbs_pool *pool, u64 addr, u64 size, u64 align),
 	    TP_ARGS(pool, addr, size, align),
-	    TP_STRUCT__entry(CBS_POOL_FIELDS __field(u64, addr) __field(u64, size)
+	    TP_STRUCT__entry(__string(label, pool->label)
+			     __field(unsigned long, id)
+			     __field(u64, addr)
+			     __field(u64, size)
 			     __field(u64, align)),
-	    TP_fast_assign(CBS_POOL_ASSIGN;
+	    TP_fast_assign(cbs_assign_str(label, pool->label);
+			   __entry->id = pool->id;
 			   __entry->addr = addr;
 			   __entry->size = size;
 			   __entry->align = align;),
@@ -33,8 +34,12 @@ TRACE_EVENT(cbs_alloc,
 DECLARE_EVENT_CLASS(cbs_range,
 		    TP_PROTO(const struct cbs_pool *pool, u64 base, u64 limit),
 		    TP_ARGS(pool, base, limit),
-		    TP_STRUCT__entry(CBS_POOL_FIELDS __field(u64, addr) __field(u64, size)),
-		    TP_fast_assign(CBS_POOL_ASSIGN;
+		    TP_STRUCT__entry(__string(label, pool->label)
+				     __field(unsigned long, id)
+				     __field(u64, addr)
+				     __field(u64, size)),
+		    TP_fast_assign(cbs_assign_str(label, pool->label);
+				   __entry->id = pool->id;
 				   __entry->addr = base;
 				   __entry->size = limit - base;),
 		    TP_printk("pool=%s id=%lu addr=0x%llx size=%llu", __get_str(label),
@@ -53,9 +58,14 @@ DEFINE_EVENT(cbs_range, cbs_grow,
 TRACE_EVENT(cbs_fail,
 	    TP_PROTO(const struct cbs_pool *pool, const char *func, int err, u64 addr, u64 size),
 	    TP_ARGS(pool, func, err, addr, size),
-	    TP_STRUCT__entry(CBS_POOL_FIELDS __string(func, func) __field(int, err)
-			     __field(u64, addr) __field(u64, size)),
-	    TP_fast_assign(CBS_POOL_ASSIGN;
+	    TP_STRUCT__entry(__string(label, pool->label)
+			     __field(unsigned long, id)
+			     __string(func, func)
+			     __field(int, err)
+			     __field(u64, addr)
+			     __field(u64, size)),
+	    TP_fast_assign(cbs_assign_str(label, pool->label);
+			   __entry->id = pool->id;
 			   cbs_assign_str(func, func);
 			   __entry->err = err;
 			   __entry->addr = addr;
@@ -66,9 +76,12 @@ TRACE_EVENT(cbs_fail,
 DECLARE_EVENT_CLASS(cbs_list,
 		    TP_PROTO(const struct cbs_pool *pool),
 		    TP_ARGS(pool),
-		    TP_STRUCT__entry(CBS_POOL_FIELDS __field(unsigned long, listed)
+		    TP_STRUCT__entry(__string(label, pool->label)
+				     __field(unsigned long, id)
+				     __field(unsigned long, listed)
 				     __field(u64, lost)),
-		    TP_fast_assign(CBS_POOL_ASSIGN;
+		    TP_fast_assign(cbs_assign_str(label, pool->label);
+				   __entry->id = pool->id;
 				   __entry->listed = pool->free.list.count;
 				   __entry->lost = pool->free.list.lost;),
 		    TP_printk("pool=%s id=%lu listed=%lu lost=%llu", __get_str(label),

@@ -159,10 +159,10 @@ static __always_inline struct cbs_block *cbs_tree_first_fit(const struct cbs_tre
 		cbs_hook_visit();
 		if (left && left->max_size >= size)
 			block = left;
-		else if (cbs_range_size(&block->range) >= size)
-			return block;
-		else
+		else if (cbs_range_size(&block->range) < size)
 			block = cbs_block_of(block->node.rb_right);
+		else
+			return block;
 	}
 }
 

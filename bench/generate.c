@@ -94,7 +94,8 @@ static int load(struct job *job, const char *path)
 	for (i = 0; i < job->work.count; i++) {
 		struct cbs_event *event = &job->work.events[i];
 
-		if (event->size > SZ_1T || event->align > SZ_1T || !is_power_of_2(event->align ?: 1))
+		if (event->size > SZ_1T || event->align > SZ_1T ||
+		    !is_power_of_2(event->align ?: 1))
 			return -EOPNOTSUPP;
 		event->size = round_up(event->size, GRAIN);
 	}

@@ -19,7 +19,7 @@
 #define EXPORT_SYMBOL_GPL	__peer_ignore
 #define MODULE_DESCRIPTION	__peer_ignore
 #define MODULE_LICENSE		__peer_ignore
-#define __peer_ignore(what)	static_assert(sizeof(&(what)))
+#define __peer_ignore(what)	static_assert(sizeof(typeof(what) *))
 #define __init
 #define module_init(fn)		static int (*const peer_init)(void) = fn
 #define module_exit(fn)		static void (*const peer_exit)(void) = fn

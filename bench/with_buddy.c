@@ -6,7 +6,7 @@
 #include "peer.h"
 
 /* Later revisions of 6.12 have it under another name. */
-#if __has_include(<linux/gpu_buddy.h>)
+#if __has_include("linux/gpu_buddy.h")
 #include <drivers/gpu/buddy.c>
 #define drm_buddy				gpu_buddy
 #define drm_buddy_block				gpu_buddy_block
@@ -51,10 +51,11 @@ static __always_inline int alloc(const struct cbs_event *event, u64 *addr)
 	err = drm_buddy_alloc_blocks(&buddy, 0, buddy.size, max(event->size, event->align), GRAIN,
 				     list, DRM_BUDDY_CONTIGUOUS_ALLOCATION);
 	mutex_unlock(&lock);
-	if (!err)
-		*addr = buddy.size +
-			drm_buddy_block_offset(list_first_entry(list, struct drm_buddy_block, link));
-	return err;
+	if (err)
+		return err;
+	*addr = drm_buddy_block_offset(list_first_entry(list, struct drm_buddy_block, link));
+	*addr += buddy.size;
+	return 0;
 }
 
 static __always_inline void free(const struct cbs_event *event, u64 addr)
@@ -78,7 +79,8 @@ static size_t blocks_under(struct drm_buddy_block *block)
 
 static size_t metadata(size_t live)
 {
-	return blocks_under(buddy.roots[0]) * sizeof(struct drm_buddy_block) + live * sizeof(*lists);
+	return blocks_under(buddy.roots[0]) * sizeof(struct drm_buddy_block) +
+	       live * sizeof(*lists);
 }
 
 static void destroy(void)

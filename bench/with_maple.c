@@ -25,8 +25,8 @@ static int pin(u32 slot, u64 addr, u64 size)
 /* It has no alignment. As the mm does, look for a gap with room to align within. */
 static int alloc_aligned(const struct cbs_event *event, unsigned long *index)
 {
-	unsigned long size = event->size >> GRAIN_SHIFT, align = event->align >> GRAIN_SHIFT;
 	MA_STATE(mas, &tree, 0, 0);
+	unsigned long size = event->size >> GRAIN_SHIFT, align = event->align >> GRAIN_SHIFT;
 	int err;
 
 	mtree_lock(&tree);
@@ -49,7 +49,8 @@ static __always_inline int alloc(const struct cbs_event *event, u64 *addr)
 		err = alloc_aligned(event, &index);
 	else
 		err = mtree_alloc_range(&tree, &index, xa_mk_value(event->slot),
-					event->size >> GRAIN_SHIFT, first, 2 * first - 1, GFP_KERNEL);
+					event->size >> GRAIN_SHIFT, first, 2 * first - 1,
+					GFP_KERNEL);
 	*addr = (u64)index << GRAIN_SHIFT;
 	return err;
 }
@@ -67,8 +68,8 @@ static int run(const struct cbs_event *event, size_t count, u64 *addrs)
 /* Count the nodes on the paths from the entries to the root, each when first met. */
 static size_t metadata(size_t live)
 {
-	unsigned long last[MAPLE_HEIGHT_MAX] = {}, node;
 	MA_STATE(mas, &tree, 0, 0);
+	unsigned long last[MAPLE_HEIGHT_MAX] = {}, node;
 	size_t nodes = 0;
 	void *entry;
 	int level;
@@ -79,7 +80,8 @@ static size_t metadata(size_t live)
 		for (level = 0; level < mt_height(&tree) && last[level] != node; level++) {
 			last[level] = node;
 			nodes++;
-			node = (unsigned long)((struct maple_node *)node)->parent & ~MAPLE_NODE_MASK;
+			node = (unsigned long)((struct maple_node *)node)->parent;
+			node &= ~MAPLE_NODE_MASK;
 		}
 	}
 	rcu_read_unlock();

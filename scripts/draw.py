@@ -66,7 +66,8 @@ def draw_dump(paths: list[str]) -> Picture:
         for row in range(rows):
             inside = row * total // rows - offset
             if 0 <= inside < span.limit - span.base:
-                picture.text(LEFT - 6, TOP + row * (height + 3) + 12, hex(span.base + inside), "end")
+                picture.text(LEFT - 6, TOP + row * (height + 3) + 12,
+                             hex(span.base + inside), "end")
         while index < len(free) and span.base <= free[index].base < free[index].limit <= span.limit:
             start, end = ((offset + addr - span.base) * scale for addr in free[index][:2])
             for pixel in range(int(start), min(math.ceil(end), rows * WIDTH)):
@@ -90,7 +91,8 @@ def draw_dump(paths: list[str]) -> Picture:
                 first = x
     sizes = [item.limit - item.base for item in free]
     picture.text(LEFT, 26, f"{size_text(total)}, of which {size_text(sum(sizes))} is free in "
-                 f"{len(sizes)} ranges; the largest is {size_text(max(sizes, default=0))}", bold=True)
+                 f"{len(sizes)} ranges; the largest is {size_text(max(sizes, default=0))}",
+                 bold=True)
     legend(picture, LEFT, TOP + rows * (height + 3) + 20,
            [(USED, "allocated"), (FREE, "free"), (LISTED, "free, on the emergency list")])
     return picture

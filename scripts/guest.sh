@@ -21,7 +21,8 @@
 . "$(dirname "$0")/debian.sh"
 
 limit=120 cpus=2 memory=512 log='' files=() qemu=() gdb='' interactive=''
-cmdline=(panic=-1 oops=panic panic_on_warn=1 printk.time=0 printk.devkmsg=on loglevel=7 nokaslr)
+cmdline=(panic=-1 oops=panic panic_on_warn=1 printk.time=0 printk.devkmsg=on
+	log_buf_len=4M loglevel=7 nokaslr)
 
 while getopts t:c:m:a:d:f:l:gi option; do
 	case $option:${OPTARG:-} in

@@ -80,7 +80,8 @@ static void one_large_hole_among_many_small_is_found_at_once(struct kunit *test)
 static void misaligned_holes_are_passed_over(struct kunit *test)
 {
 	const int count = 20000;
-	struct cbs_pool *pool = holed_pool(test, KIND_NONE, PAGE, CBS_POOL_BEST_FIT, PAGE, 30 * PAGE,
+	struct cbs_pool *pool = holed_pool(test, KIND_NONE, PAGE, CBS_POOL_BEST_FIT, PAGE,
+					   30 * PAGE,
 					   32 * PAGE, count);
 	struct cbs_request req = { .size = 16 * PAGE, .align = 16 * PAGE };
 	u64 good = 12345 * 32 * PAGE;
@@ -89,7 +90,7 @@ static void misaligned_holes_are_passed_over(struct kunit *test)
 		expect_search(test, pool, req, U64_MAX, 0);
 	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, good, PAGE), 0);
 	for (req.fit = CBS_FIT_FIRST; req.fit <= CBS_FIT_BEST; req.fit++) {
-		struct cbs_request bounded = { .size = req.size, .boundary = req.size, .fit = req.fit };
+		struct cbs_request bounded = { req.size, .boundary = req.size, .fit = req.fit };
 
 		expect_search(test, pool, req, good, 2 * depth(count));
 		expect_search(test, pool, bounded, good, 2 * depth(count));
@@ -137,7 +138,7 @@ static void freeing_in_order_is_linear_on_the_list(struct kunit *test)
 }
 
 /* The blocks that have reached the tree in this hold of the lock, and the most in any. */
-static unsigned long arrivals, most_arrivals;
+static unsigned long arrivals, most_arrivals, most_visits;
 
 static void count_arrival(const struct cbs_block *block, u64 old, u64 new, void *data)
 {
@@ -145,15 +146,13 @@ static void count_arrival(const struct cbs_block *block, u64 old, u64 new, void 
 	most_arrivals = max(most_arrivals, arrivals);
 }
 
-static unsigned long most_visits;
-
 static void begin_hold(void)
 {
 	most_visits = max(most_visits, cbs_test_visits());
 	arrivals = 0;
 }
 
-static void a_long_list_gets_bounded_work_for_each_hold_of_the_lock(struct kunit *test)
+static void a_long_list_gets_bounded_work_per_hold_of_the_lock(struct kunit *test)
 {
 	struct cbs_pool_config config = {
 		.backing = cbs_test_backing(test, KIND_MEM, 0, 2 * MANY * WORD),
@@ -196,7 +195,7 @@ static struct kunit_case cases[] = {
 	KUNIT_CASE(misaligned_holes_are_passed_over),
 	KUNIT_CASE(best_fit_is_logarithmic),
 	KUNIT_CASE_PARAM(freeing_in_order_is_linear_on_the_list, cbs_test_backed_kinds),
-	KUNIT_CASE(a_long_list_gets_bounded_work_for_each_hold_of_the_lock),
+	KUNIT_CASE(a_long_list_gets_bounded_work_per_hold_of_the_lock),
 	{}
 };
 

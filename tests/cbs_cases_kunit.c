@@ -222,7 +222,8 @@ static void a_callback_or_an_iterator_cannot_re_enter(struct kunit *test)
 {
 	struct intruder in = {};
 
-	in.cbs = backed_cbs(test, 8, (struct cbs_callbacks){ .on_grow = intrude_on_grow, .data = &in });
+	in.cbs = backed_cbs(test, 8,
+			    (struct cbs_callbacks){ .on_grow = intrude_on_grow, .data = &in });
 	KUNIT_ASSERT_EQ(test, insert(in.cbs, 0, 1), 0);
 	KUNIT_ASSERT_EQ(test, insert(in.cbs, 1, 2), 0);
 	KUNIT_EXPECT_EQ(test, in.refusals, 6);

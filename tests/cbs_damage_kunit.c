@@ -53,14 +53,18 @@ static void got(struct cbs_rig *r, u64 base, u64 limit)
 	struct cbs_range range = { base, limit };
 
 	KUNIT_ASSERT_LE(r->test, limit - r->free.base, BYTES);
-	KUNIT_ASSERT_TRUE_MSG(r->test, cbs_model_all(&r->free, range), "a live range was handed out");
+	KUNIT_ASSERT_TRUE_MSG(r->test, cbs_model_all(&r->free, range),
+			      "a live range was handed out");
 	cbs_model_remove(&r->free, range);
 	r->live[r->nr_live++] = range;
 }
 
 static void use_pool(struct cbs_rig *r)
 {
-	struct cbs_request req = { .size = (1 + cbs_test_below(3)) * WORD, .fit = cbs_test_below(3) };
+	struct cbs_request req = {
+		.size = (1 + cbs_test_below(3)) * WORD,
+		.fit = cbs_test_below(3),
+	};
 	unsigned int dice = cbs_test_below(10);
 	struct cbs_range pieces[RIG_PIECES];
 	int i, err;
@@ -173,7 +177,7 @@ static void every_flipped_bit_of_a_descriptor_is_noticed(struct kunit *test)
 	}
 }
 
-static void a_stale_descriptor_does_not_bring_a_live_range_back(struct kunit *test)
+static void a_stale_descriptor_brings_no_live_range_back(struct kunit *test)
 {
 	struct cbs_backing backing = cbs_test_backing(test, cbs_test_kind(test), 0, 17 * WORD);
 	unsigned long stale[17];
@@ -203,7 +207,8 @@ static void no_kernel_pointer_reaches_the_backing(struct kunit *test)
 		fill(test, &lists[i], &backings[i]);
 	}
 	KUNIT_EXPECT_NOT_NULL(test, memchr_inv(cbs_test_bytes(backings), 0, BYTES));
-	KUNIT_EXPECT_EQ(test, memcmp(cbs_test_bytes(backings), cbs_test_bytes(backings + 1), BYTES), 0);
+	KUNIT_EXPECT_EQ(test,
+			memcmp(cbs_test_bytes(backings), cbs_test_bytes(backings + 1), BYTES), 0);
 }
 
 static u64 near_miss(u64 value)
@@ -246,7 +251,8 @@ static void the_reader_withstands_well_scrambled_nonsense(struct kunit *test)
 		else
 			continue;
 
-		for (steps = 0; !cbs_freelist_find_first(&fl, WORD, CBS_DELETE_ENTIRE, &range, NULL);) {
+		steps = 0;
+		while (!cbs_freelist_find_first(&fl, WORD, CBS_DELETE_ENTIRE, &range, NULL)) {
 			KUNIT_ASSERT_LT(test, steps++, WORDS);
 			KUNIT_ASSERT_TRUE(test, end <= range.base && range.base < range.limit);
 			KUNIT_ASSERT_LE(test, range.limit, BYTES);
@@ -260,20 +266,24 @@ static void the_reader_withstands_well_scrambled_nonsense(struct kunit *test)
 
 static void a_find_for_the_largest_settles_for_what_is_left(struct kunit *test)
 {
-	struct cbs_config config = { .backing = cbs_test_backing(test, cbs_test_kind(test), 0, BYTES) };
+	struct cbs_config config = {
+		.backing = cbs_test_backing(test, cbs_test_kind(test), 0, BYTES),
+	};
 	struct cbs *cbs = cbs_test_zalloc(test, sizeof(*cbs));
 	struct cbs_range range;
 	struct cbs_freelist fl;
 
 	cbs_test_cbs(test, cbs, &config);
 	cbs_test_starve(100);
-	KUNIT_ASSERT_EQ(test, cbs_insert(cbs, 0, 3 * WORD) ?: cbs_insert(cbs, 4 * WORD, 5 * WORD), 0);
+	KUNIT_ASSERT_EQ(test,
+			cbs_insert(cbs, 0, 3 * WORD) ?: cbs_insert(cbs, 4 * WORD, 5 * WORD), 0);
 	fl = cbs->list;
 	memset(cbs_test_bytes(&config.backing), 0, BYTES);
 
 	KUNIT_ASSERT_EQ(test, cbs_find_largest(cbs, CBS_DELETE_ENTIRE, &range, NULL), 0);
 	KUNIT_EXPECT_EQ(test, range.base, 4 * WORD);
-	KUNIT_ASSERT_EQ(test, cbs_freelist_find_largest(&fl, 0, CBS_DELETE_ENTIRE, &range, NULL), 0);
+	KUNIT_ASSERT_EQ(test,
+			cbs_freelist_find_largest(&fl, 0, CBS_DELETE_ENTIRE, &range, NULL), 0);
 	KUNIT_EXPECT_EQ(test, range.base, 4 * WORD);
 }
 
@@ -312,7 +322,8 @@ static void the_checker_notices_each_broken_invariant(struct kunit *test)
 	expect_noticed(test, pool, &block->order, 1);
 	expect_noticed(test, pool, &tree->size, 1);
 	expect_noticed(test, pool, &tree->spares.count, 1);
-	expect_noticed(test, pool, &container_of(block, struct cbs_indexed_block, block)->max_order, 32);
+	expect_noticed(test, pool,
+		       &container_of(block, struct cbs_indexed_block, block)->max_order, 32);
 	expect_noticed(test, pool, &fl->count, 2);
 	expect_noticed(test, pool, &fl->largest, 2 * WORD);
 	expect_noticed(test, pool, &pool->free.grain, WORD | 8 * WORD);
@@ -328,7 +339,7 @@ static void the_checker_notices_each_broken_invariant(struct kunit *test)
 static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(a_pool_survives_every_kind_of_damage_at_any_moment, cbs_test_backed_kinds),
 	KUNIT_CASE_PARAM(every_flipped_bit_of_a_descriptor_is_noticed, cbs_test_backed_kinds),
-	KUNIT_CASE_PARAM(a_stale_descriptor_does_not_bring_a_live_range_back, cbs_test_backed_kinds),
+	KUNIT_CASE_PARAM(a_stale_descriptor_brings_no_live_range_back, cbs_test_backed_kinds),
 	KUNIT_CASE_PARAM(no_kernel_pointer_reaches_the_backing, cbs_test_backed_kinds),
 	KUNIT_CASE_PARAM(the_reader_withstands_well_scrambled_nonsense, cbs_test_backed_kinds),
 	KUNIT_CASE_PARAM(a_find_for_the_largest_settles_for_what_is_left, cbs_test_backed_kinds),

@@ -43,28 +43,34 @@ static struct cbs_range range_of(struct space *s, unsigned int first, unsigned i
 	return (struct cbs_range){ addr_of(s, first), addr_of(s, end) };
 }
 
-static void add_requests(struct space *s, unsigned int size, unsigned int first, unsigned int end)
+/* Add @req with each boundary that it allows and can cross, and with each fit. */
+static void add_variants(struct space *s, struct cbs_request req)
+{
+	for (req.boundary = 0; req.boundary <= 8 * WORD; req.boundary = 2 * req.boundary ?: WORD) {
+		if (req.boundary && (req.boundary <= req.align || req.align == 3 * WORD ||
+				     req.phase + req.size > req.boundary))
+			continue;
+		for (req.fit = CBS_FIT_FIRST; req.fit <= CBS_FIT_BEST; req.fit++) {
+			KUNIT_ASSERT_LT(s->r->test, s->nr_requests, MAX_REQUESTS);
+			s->requests[s->nr_requests++] = req;
+		}
+	}
+}
+
+static void add_requests(struct space *s, unsigned int size, struct cbs_range window)
 {
 	static const u8 aligns[] = { 1, 2, 3, 4, 8 };
-	unsigned int i, phase, boundary, fit;
+	struct cbs_request req = {
+		.size = size * sizeof(long),
+		.window_base = window.base,
+		.window_limit = window.limit,
+	};
+	int i;
 
 	for (i = 0; i < ARRAY_SIZE(aligns); i++) {
-		for (phase = 0; phase < aligns[i]; phase++) {
-			for (boundary = 0; boundary <= 8; boundary = max(2, 2 * (int)boundary)) {
-				if (boundary && (aligns[i] == 3 || phase % boundary + size > boundary))
-					continue;
-				/* No aligned address crosses it, so it would add nothing. */
-				if (boundary && boundary <= aligns[i])
-					continue;
-				for (fit = 0; fit < 3; fit++) {
-					KUNIT_ASSERT_LT(s->r->test, s->nr_requests, MAX_REQUESTS);
-					s->requests[s->nr_requests++] = (struct cbs_request){
-						size * WORD, aligns[i] * WORD, phase * WORD,
-						boundary * WORD, addr_of(s, first), addr_of(s, end), fit
-					};
-				}
-			}
-		}
+		req.align = aligns[i] * WORD;
+		for (req.phase = 0; req.phase < req.align; req.phase += WORD)
+			add_variants(s, req);
 	}
 }
 
@@ -87,10 +93,11 @@ static void free_runs(struct space *s, unsigned long mask)
 	unsigned int first, end, index;
 
 	for_each_set_bitrange(first, end, &mask, GRAINS) {
-		for (index = 0; s->r->live[index].limit <= addr_of(s, first) ||
-				s->r->live[index].base > addr_of(s, first);)
+		struct cbs_range run = range_of(s, first, end);
+
+		for (index = 0; !cbs_range_holds(&s->r->live[index], run.base, run.limit);)
 			index++;
-		cbs_rig_free_part(s->r, index, range_of(s, first, end));
+		cbs_rig_free_part(s->r, index, run);
 	}
 }
 
@@ -179,8 +186,8 @@ static u32 try_scatters(struct space *s, unsigned int starvation)
 			for (max_pieces = 1; max_pieces <= DIV_ROUND_UP(GRAINS, 2); max_pieces++) {
 				bool changed;
 
-				req.size = size * WORD;
-				req.align = align * WORD;
+				req.size = size * sizeof(long);
+				req.align = align * sizeof(long);
 				req.fit = (req.fit + 1) % 3;
 				changed = cbs_rig_scatter(s->r, &req, max_pieces);
 				hash = jhash(s->r->live + nr_live,
@@ -255,12 +262,13 @@ static void try_share(struct kunit *test, enum cbs_test_kind kind)
 	for (size = 1; size <= GRAINS; size++)
 		for (first = 0; first + size <= GRAINS; first++)
 			for (end = first + size; end <= GRAINS; end++)
-				add_requests(&s, size, first, end);
+				add_requests(&s, size, range_of(&s, first, end));
 
 	for (s.free = share; s.free < BIT(GRAINS); s.free += SHARES)
 		try_splits(&s);
 	cbs_rig_free_all(s.r);
-	kunit_info(test, "%u grains: %llu states, %llu operations\n", GRAINS, s.states, s.operations);
+	kunit_info(test, "%u grains: %llu states, %llu operations\n", GRAINS, s.states,
+		   s.operations);
 }
 
 /* In shares, since KUnit gives one case five minutes. */

@@ -127,7 +127,8 @@ static void a_pool_refuses_bad_requests(struct kunit *test)
 		REFUSED(cbs_pool_alloc_scatter(pool, &bad_to_scatter[i], GFP_KERNEL, &piece, 1),
 			-EINVAL);
 	REFUSED(cbs_pool_alloc_scatter(pool, &good, GFP_KERNEL, &piece, 0), -EINVAL);
-	REFUSED(cbs_pool_alloc_scatter(pool, &good, GFP_KERNEL, &piece, CBS_SCATTER_MAX + 1), -EINVAL);
+	REFUSED(cbs_pool_alloc_scatter(pool, &good, GFP_KERNEL, &piece, CBS_SCATTER_MAX + 1),
+		-EINVAL);
 	REFUSED(cbs_pool_alloc_wait(pool, &good, GFP_KERNEL, -1, &addr), -EINVAL);
 	REFUSED(cbs_pool_alloc(pool, 0, GFP_KERNEL, &addr), -EINVAL);
 	REFUSED(cbs_pool_alloc(pool, U64_MAX, GFP_KERNEL, &addr), -EOVERFLOW);
@@ -154,7 +155,8 @@ static void a_page_allocator_zone_in_gfp_is_ignored(struct kunit *test)
 	int i;
 
 	for (i = 0; i < SZ_1K; i++)
-		KUNIT_ASSERT_EQ(test, cbs_pool_alloc(pool, 1, GFP_HIGHUSER | __GFP_DMA32, &addr), 0);
+		KUNIT_ASSERT_EQ(test,
+				cbs_pool_alloc(pool, 1, GFP_HIGHUSER | __GFP_DMA32, &addr), 0);
 	KUNIT_EXPECT_EQ(test, cbs_pool_free(pool, 0, SZ_1K), 0);
 }
 
@@ -300,7 +302,8 @@ static void the_cbs_and_the_freelist_refuse_bad_arguments(struct kunit *test)
 
 	cbs_test_cbs(test, cbs, &config);
 	KUNIT_ASSERT_EQ(test, cbs_freelist_init(&fl, PAGE, &config.backing), 0);
-	KUNIT_ASSERT_EQ(test, cbs_insert(cbs, BASE, END) ?: cbs_freelist_insert(&fl, BASE, END, NULL), 0);
+	KUNIT_ASSERT_EQ(test,
+			cbs_insert(cbs, BASE, END) ?: cbs_freelist_insert(&fl, BASE, END, NULL), 0);
 
 	for (i = 0; i < ARRAY_SIZE(bad_ranges); i++)
 		expect_ranges_refused(test, cbs, &fl, bad_ranges[i].addr,
@@ -318,11 +321,13 @@ static void the_cbs_and_the_freelist_refuse_bad_arguments(struct kunit *test)
 	REFUSED(cbs_freelist_iterate(&fl, NULL, NULL), -EINVAL);
 	REFUSED(cbs_freelist_describe(&fl, NULL), -EINVAL);
 	REFUSED(cbs_block_describe(NULL, cbs_test_seq(test, 1)), -EINVAL);
-	KUNIT_EXPECT_EQ(test, cbs_block_base(NULL) | cbs_block_limit(NULL) | cbs_block_size(NULL), 0);
+	KUNIT_EXPECT_EQ(test,
+			cbs_block_base(NULL) | cbs_block_limit(NULL) | cbs_block_size(NULL), 0);
 	KUNIT_EXPECT_EQ(test, cbs_iterate(cbs, any_block, test), 0);
 
 	KUNIT_ASSERT_EQ(test, cbs_find_first(cbs, END - BASE, CBS_DELETE_NONE, &a, NULL), 0);
-	KUNIT_ASSERT_EQ(test, cbs_freelist_find_first(&fl, END - BASE, CBS_DELETE_NONE, &b, NULL), 0);
+	KUNIT_ASSERT_EQ(test,
+			cbs_freelist_find_first(&fl, END - BASE, CBS_DELETE_NONE, &b, NULL), 0);
 	cbs_assert_range(test, a, b);
 
 	KUNIT_ASSERT_EQ(test, cbs_finish(cbs) ?: cbs_freelist_finish(&fl), 0);
@@ -333,6 +338,7 @@ static void the_cbs_and_the_freelist_refuse_bad_arguments(struct kunit *test)
 static void a_debug_pool_refuses_a_free_of_the_wrong_size(struct kunit *test)
 {
 	struct cbs_rig *r = used_pool(test, CBS_POOL_DEBUG | CBS_POOL_PERCPU);
+	struct cbs_range third_page = { BASE + 2 * PAGE, BASE + 3 * PAGE };
 	struct cbs_pool *pool = r->pool;
 
 	REFUSED(cbs_pool_free(pool, BASE, 3 * PAGE), -EINVAL);
@@ -345,8 +351,7 @@ static void a_debug_pool_refuses_a_free_of_the_wrong_size(struct kunit *test)
 	KUNIT_ASSERT_TRUE(test, cbs_rig_resize(r, 0, 8 * PAGE));
 	REFUSED(cbs_pool_free(pool, BASE, 4 * PAGE), -EINVAL);
 	REFUSED(cbs_pool_free(pool, BASE, 12 * PAGE), -EINVAL);
-	KUNIT_ASSERT_TRUE(test, cbs_rig_free_part(r, 0, (struct cbs_range){ BASE + 2 * PAGE,
-									     BASE + 3 * PAGE }));
+	KUNIT_ASSERT_TRUE(test, cbs_rig_free_part(r, 0, third_page));
 	REFUSED(cbs_pool_free(pool, BASE, PAGE), -EINVAL);
 	REFUSED(cbs_pool_free(pool, BASE + 3 * PAGE, PAGE), -EINVAL);
 	expect_unchanged(r);

@@ -36,7 +36,8 @@ static long touch(void *pool)
 	int err = 0;
 
 	for (size = WORD; !err && size <= (CBS_CACHE_SIZES + 1) * WORD; size += 2 * WORD)
-		err = cbs_pool_alloc(pool, size, GFP_KERNEL, &addr) ?: cbs_pool_free(pool, addr, size);
+		err = cbs_pool_alloc(pool, size, GFP_KERNEL, &addr) ?:
+		      cbs_pool_free(pool, addr, size);
 	return err;
 }
 
@@ -76,7 +77,8 @@ static void cached_ranges_never_cause_a_failure(struct kunit *test)
 	fill_caches(test, pool);
 	KUNIT_EXPECT_TRUE(test, cbs_pool_is_free(pool, 0, SIZE));
 	fill_caches(test, pool);
-	KUNIT_EXPECT_TRUE(test, cbs_pool_next_free(pool, 0, &range) && cbs_range_size(&range) == SIZE);
+	KUNIT_EXPECT_TRUE(test,
+			  cbs_pool_next_free(pool, 0, &range) && cbs_range_size(&range) == SIZE);
 	fill_caches(test, pool);
 	KUNIT_EXPECT_EQ(test, cbs_pool_drain(pool), 0);
 	KUNIT_EXPECT_EQ(test, cbs_pool_used(pool), 0);
@@ -287,7 +289,8 @@ static void run_rings(struct kunit *test, bool across)
 			schedule_work_on(across ? 0 : cpu, &rings[cpu].fill);
 		for (cpu = 0; cpu < cpus; cpu++) {
 			flush_work(&rings[cpu].fill);
-			schedule_work_on(across ? max(cpu, cpus > 1 ? 1U : 0U) : cpu, &rings[cpu].empty);
+			schedule_work_on(across ? max(cpu, cpus > 1 ? 1U : 0U) : cpu,
+					 &rings[cpu].empty);
 		}
 		for (cpu = 0; cpu < cpus; cpu++)
 			flush_work(&rings[cpu].empty);

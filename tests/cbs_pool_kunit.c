@@ -62,7 +62,8 @@ static void random_change(struct cbs_rig *r, unsigned int index)
 					 r->free.grain);
 	else
 		cbs_rig_free_part(r, index, (struct cbs_range){
-			cbs_model_addr(&r->free, first + low), cbs_model_addr(&r->free, first + high)
+			cbs_model_addr(&r->free, first + low),
+			cbs_model_addr(&r->free, first + high)
 		});
 }
 
@@ -103,9 +104,10 @@ static void run_model(struct kunit *test, unsigned int flags)
 		u64 grain = (kind == KIND_NONE ? 1 : WORD) << (place == 1 ? 2 : 0);
 		u64 bases[] = { 0, SZ_4G - 77 * grain, -(MODEL_GRAINS + 1) * grain };
 		struct cbs_rig *r = cbs_rig_create(test, kind, grain, flags, bases[place]);
+		struct cbs_range all = { bases[place], bases[place] + MODEL_GRAINS * grain };
 
 		cbs_test_starve(0);
-		cbs_rig_add(r, (struct cbs_range){ bases[place], bases[place] + MODEL_GRAINS * grain });
+		cbs_rig_add(r, all);
 		for (phase = 0; phase < ARRAY_SIZE(starvation); phase++) {
 			cbs_test_starve(starvation[phase]);
 			for (step = 0; step < 500; step++) {

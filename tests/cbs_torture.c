@@ -90,7 +90,8 @@ static void own(struct actor *a, u64 base, u64 limit)
 	if (a->arena->bytes)
 		memset(a->arena->bytes + offset, mark_of(a), end - offset);
 	for (; offset < end; offset += GRAIN)
-		require(a, !test_and_set_bit(offset / GRAIN, a->arena->owned), "handed out twice", 0);
+		require(a, !test_and_set_bit(offset / GRAIN, a->arena->owned),
+			"handed out twice", 0);
 }
 
 static void disown(struct actor *a, u64 base, u64 limit)
@@ -141,7 +142,8 @@ static void allocate(struct actor *a)
 		err = cbs_pool_alloc_scatter(pool, &req, gfp_of(a), pieces, ARRAY_SIZE(pieces));
 		for (i = 0; allowed(a, err, -ENOSPC, 0) && i < err; i++)
 			hold(a, pieces[i].base, pieces[i].limit);
-		return;
+		/* That leaves no single range to hold. */
+		err = -ENOSPC;
 	} else {
 		req.align = GRAIN << below(a, 4);
 		req.window_base = below(a, 2) ? addr : 0;
@@ -304,6 +306,12 @@ static int thread_main(void *data)
 	return 0;
 }
 
+static unsigned long takeovers(struct cbs_pool *pool)
+{
+	/* Any recent value will do. */
+	return data_race(pool->history.takeovers);
+}
+
 static void run_arena(struct arena *arena, unsigned long count)
 {
 	int cpus = min_t(int, num_online_cpus(), CPUS), cpu, context;
@@ -323,7 +331,7 @@ static void run_arena(struct arena *arena, unsigned long count)
 		msleep(50);
 	while (!atomic_read(&arena->faults) &&
 	       (atomic_long_read(&arena->done) < count ||
-		(arena->bytes && !data_race(arena->pool->history.takeovers))));
+		(arena->bytes && !takeovers(arena->pool))));
 
 	for (cpu = 0; cpu < cpus; cpu++) {
 		KUNIT_EXPECT_NOT_ERR_OR_NULL(arena->test, arena->actors[cpu]->task);
@@ -373,7 +381,8 @@ static const void *rounds(const void *prev, char *desc)
 	static const char * const kinds[] = { "memory", "I/O memory", "addresses alone" };
 	unsigned long round = (unsigned long)prev;
 
-	snprintf(desc, KUNIT_PARAM_DESC_SIZE, "%s%s", kinds[round % 3], round < 3 ? "" : ", best fit");
+	snprintf(desc, KUNIT_PARAM_DESC_SIZE, "%s%s", kinds[round % 3],
+		 round < 3 ? "" : ", best fit");
 	return round < ROUNDS ? (const void *)(round + 1) : NULL;
 }
 

@@ -82,7 +82,8 @@ static struct waiter *waiter_asleep(struct kunit *test, struct cbs_pool *pool, u
 
 static int waiter_result(struct kunit *test, struct waiter *w)
 {
-	KUNIT_ASSERT_NE_MSG(test, wait_for_completion_timeout(&w->done, PATIENCE), 0, "never woken");
+	KUNIT_ASSERT_NE_MSG(test, wait_for_completion_timeout(&w->done, PATIENCE), 0,
+			    "never woken");
 	return w->err;
 }
 
@@ -185,7 +186,8 @@ static void a_request_that_can_never_fit_does_not_wait(struct kunit *test)
 	int i;
 
 	for (i = 0; i < ARRAY_SIZE(never); i++)
-		KUNIT_EXPECT_EQ(test, cbs_pool_alloc_wait(pool, &never[i], GFP_KERNEL, PATIENCE, &addr),
+		KUNIT_EXPECT_EQ(test,
+				cbs_pool_alloc_wait(pool, &never[i], GFP_KERNEL, PATIENCE, &addr),
 				-ENOSPC);
 
 	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, 0, SIZE / 2), 0);

@@ -170,7 +170,8 @@ void cbs_test_defer(struct kunit *test, void (*fn)(void *data), void *data)
 
 	KUNIT_ASSERT_NOT_NULL(test, action);
 	*action = (struct action){ fn, data };
-	KUNIT_ASSERT_NOT_NULL(test, kunit_alloc_resource(test, NULL, run_action, GFP_KERNEL, action));
+	KUNIT_ASSERT_NOT_NULL(test,
+			      kunit_alloc_resource(test, NULL, run_action, GFP_KERNEL, action));
 }
 EXPORT_SYMBOL_GPL(cbs_test_defer);
 

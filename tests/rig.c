@@ -168,7 +168,8 @@ bool cbs_rig_scatter(struct cbs_rig *r, const struct cbs_request *req, unsigned 
 	}
 	for (i = 0; i < count; i++) {
 		KUNIT_ASSERT_LT(r->test, pieces[i].base, pieces[i].limit);
-		KUNIT_ASSERT_GE(r->test, pieces[i].base, i ? pieces[i - 1].limit : req->window_base);
+		KUNIT_ASSERT_GE(r->test, pieces[i].base,
+				i ? pieces[i - 1].limit : req->window_base);
 		KUNIT_ASSERT_LE(r->test, pieces[i].limit, req->window_limit ?: U64_MAX);
 		div64_u64_rem(pieces[i].base, req->align, &rem);
 		KUNIT_ASSERT_EQ(r->test, rem, 0);
@@ -197,7 +198,8 @@ static void freed(struct cbs_rig *r, unsigned int index, struct cbs_range part)
 bool cbs_rig_resize(struct cbs_rig *r, unsigned int index, u64 size)
 {
 	struct cbs_range *live = &r->live[index];
-	struct cbs_range more = { live->limit, live->base + size }, less = { more.limit, more.base };
+	struct cbs_range more = { live->limit, live->base + size };
+	struct cbs_range less = { more.limit, more.base };
 	int err = cbs_pool_resize(r->pool, live->base, cbs_range_size(live), size, any_gfp());
 
 	if (more.base < more.limit) {
@@ -263,7 +265,8 @@ void cbs_rig_probe(struct cbs_rig *r, struct cbs_range range)
 	if (!want)
 		return;
 	judge(r, cbs_pool_free(r->pool, range.base, size), want, false);
-	judge(r, cbs_pool_free_part(r->pool, range.base, size, range.base, 1, GFP_KERNEL), want, false);
+	judge(r, cbs_pool_free_part(r->pool, range.base, size, range.base, 1, GFP_KERNEL), want,
+	      false);
 	judge(r, cbs_pool_resize(r->pool, range.base, size, 1, GFP_KERNEL), want, false);
 }
 EXPORT_SYMBOL_GPL(cbs_rig_probe);

@@ -1,6 +1,6 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-only
-# shellcheck disable=SC2317
+# shellcheck disable=SC2030,SC2031,SC2317
 # Installing cbs in a chroot, linking a client against it, and loading that in a guest.
 #
 # slow: it makes a Debian system, and builds the module six times
@@ -26,12 +26,12 @@ make_system() {
 		\( -name sources.list -o -name 'debian*' \))
 	apt-config dump | grep -i '^Acquire::.*proxy' >"$1/apt.conf" || true
 	# An initramfs would only take time.
-	# shellcheck disable=SC1091,SC2016
+	# shellcheck disable=SC2016
 	mmdebstrap --quiet --variant=apt --aptopt="$1/apt.conf" \
 		--include="dkms,git,${releases[*]/#/linux-headers-}" \
 		--essential-hook='chroot "$1" dpkg-divert --local --add /usr/sbin/update-initramfs;
 			ln -s /bin/true "$1/usr/sbin/update-initramfs"' \
-		"$(. /etc/os-release && echo "$VERSION_CODENAME")" "$1/root" "${sources[@]}" >&2
+		"$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)" "$1/root" "${sources[@]}" >&2
 }
 
 make_tmp
