@@ -200,7 +200,7 @@ struct cbs_range cbs_list_pop(struct cbs_freelist *fl)
  * cbs_freelist_init() - Set up an empty Freelist.
  * @fl: The list.
  * @grain: The power of two that divides every address and size: at least
- *	sizeof(void *), which 0 stands for.
+ *	the size of a pointer, which 0 stands for.
  * @backing: How the CPU reaches the ranges that the list will hold. Copied.
  *
  * Context: Any context but NMI, as for every call on a Freelist. None sleeps or

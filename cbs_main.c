@@ -153,13 +153,13 @@ EXPORT_SYMBOL_GPL(devm_cbs_pool_create);
 
 static int __init cbs_main_init(void)
 {
-	int err = cbs_blocks_init();
+	int err = cbs_percpu_init();
 
 	if (err)
 		return err;
-	err = cbs_percpu_init();
+	err = cbs_blocks_init();
 	if (err) {
-		cbs_blocks_exit();
+		cbs_percpu_exit();
 		return err;
 	}
 	cbs_debugfs_init();
@@ -169,8 +169,8 @@ static int __init cbs_main_init(void)
 static void __exit cbs_main_exit(void)
 {
 	cbs_debugfs_exit();
-	cbs_percpu_exit();
 	cbs_blocks_exit();
+	cbs_percpu_exit();
 }
 
 /* Built in, this is after debugfs and before any bus or driver. */

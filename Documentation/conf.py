@@ -14,7 +14,6 @@ kerneldoc_srctree = os.environ["srctree"]
 primary_domain = "c"
 highlight_language = "none"
 c_id_attributes = ["__iomem"]
-exclude_patterns = ["figures.rst"]
 
 html_show_copyright = False
 html_theme_options = {"page_width": "1180px", "body_max_width": "none", "font_size": "16px"}

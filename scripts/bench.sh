@@ -8,10 +8,10 @@
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
 
-generated='churn-100 churn-1000 churn-10000 churn-100000 churn-1000000 page-mix ring holes'
+generated='churn-100 churn-1000 churn-10000 churn-100000 churn-1000000 page-mix ring holes list'
 read -ra workloads <<<"${WORKLOADS-$generated}"
 for workload in "${workloads[@]}"; do
-	[[ $workload =~ ^(churn-[1-9][0-9]{0,5}|churn-1000000|page-mix|ring|holes)$ ]] ||
+	[[ $workload =~ ^(churn-[1-9][0-9]{0,5}|churn-1000000|page-mix|ring|holes|list)$ ]] ||
 		die "no workload is called '$workload'; there are: $generated"
 done
 [[ ${ROUNDS:=11} =~ ^([1-9]|[12][0-9]|3[01])$ ]] || die "ROUNDS is '$ROUNDS', not from 1 to 31"
@@ -38,20 +38,27 @@ modules=$("$top/scripts/build.sh" "$kernel" bench CONFIG_CBS_BENCH=m)
 out=$top/build/bench
 mkdir -p "$out"
 
-# run KIND NAME WORKLOAD [GUEST_OPTION]...
+# run KIND NAME MODULE [PARAMETER]...
 run() {
 	say "Running $2"
 	echo "$1 ${2//[^[:alnum:]._-]/_}"
-	"$top/scripts/guest.sh" -t 900 -m 3072 "${@:4}" "$kernel" "$modules" \
-		"$top/scripts/guest/bench.sh" workload="$3" rounds="$ROUNDS" only="$ONLY"
+	"$top/scripts/guest.sh" -t 900 -m 3072 "${files[@]}" "$kernel" "$modules" \
+		"$top/scripts/guest/bench.sh" "${@:3}"
 }
 
+race=(cbs_bench.ko rounds="$ROUNDS" only="$ONLY")
 {
 	for i in "${!traces[@]}"; do
-		run trace "$(basename -- "${traces[i]}" .trace)" "/data/$i" -f "$tmp/$i"
+		files=(-f "$tmp/$i")
+		run trace "$(basename -- "${traces[i]}" .trace)" "${race[@]}" workload="/data/$i"
 	done
+	files=()
 	for workload in "${workloads[@]}"; do
-		run generated "$workload" "$workload"
+		if [ "$workload" = list ]; then
+			run list list cbs_bench_list.ko
+		else
+			run generated "$workload" "${race[@]}" workload="$workload"
+		fi
 	done
 } >"$out/raw.txt"
 

@@ -9,6 +9,8 @@ from typing import Callable, NamedTuple
 
 from svg import Picture, size_text
 
+ACCESSORS = {"memory": "plain loads and stores", "io": "I/O accessors, on RAM"}
+
 
 class Result(NamedTuple):
     ns: float
@@ -37,18 +39,24 @@ class Workload(NamedTuple):
         return self.results[peer].ns / self.results[self.ours()].ns
 
 
-def read(path: str) -> list[Workload]:
+def read(path: str) -> tuple[list[Workload], list[list[str]]]:
+    """The races, and the rows of the table for the emergency list."""
     workloads: list[Workload] = []
+    rows = []
     with open(path, encoding="utf-8") as file:
         for name, *fields in map(str.split, file):
             if name in ("trace", "generated"):
                 workloads.append(Workload(fields[0], name == "trace", {}, {}))
+            elif name in ACCESSORS:
+                rows.append([ACCESSORS[name], f"{fields[0]} ns", f"{int(fields[1]) / 1e6:.1f} ms"])
+            elif name == "list":
+                continue
             elif len(fields) == 1:
                 workloads[-1].dropped[name] = fields[0]
             else:
                 ps, tail, space, metadata, cut = map(int, fields)
                 workloads[-1].results[name] = Result(ps / 1000, tail, space, metadata, bool(cut))
-    return workloads
+    return workloads, rows
 
 
 def table(title: str, rows: list[list[str]]) -> None:
@@ -112,10 +120,7 @@ def chart(workloads: list[Workload], names: list[str], path: str) -> None:
     picture.save(path)
 
 
-def main() -> None:
-    workloads = read(sys.argv[1])
-    if not workloads or not any(work.results for work in workloads):
-        sys.exit("error: nothing was measured")
+def report(workloads: list[Workload]) -> None:
     names = list(dict.fromkeys(name for work in workloads
                                for name in (*work.results, *work.dropped)))
     summary(workloads)
@@ -126,6 +131,17 @@ def main() -> None:
     measure("Address space used", workloads, names, lambda result: size_text(result.space))
     measure("Metadata", workloads, names, lambda result: size_text(result.metadata))
     chart(workloads, names, sys.argv[2])
+
+
+def main() -> None:
+    workloads, list_rows = read(sys.argv[1])
+    if any(work.results for work in workloads):
+        report(workloads)
+    elif not list_rows:
+        sys.exit("error: nothing was measured")
+    if list_rows:
+        table("One free, with 100,000 ranges on the emergency list",
+              [["access", "in address order", "from one end to the other"], *list_rows])
     if any("wrong-answer" in work.dropped.values() for work in workloads):
         sys.exit("error: an allocator gave a wrong answer")
 

@@ -120,16 +120,16 @@ def draw_replay(trace: str, addresses: str, grain: int) -> Picture:
     picture.text(LEFT, 26, f"{Path(trace).name}: {len(events):,} events in "
                  f"{size_text(high - low)} of address space", bold=True)
     picture.box(LEFT, TOP, WIDTH, height, FREE)
-    # Of the boxes that fall on the same pixels, one is enough.
-    drawn = set()
+    # To half a pixel. Of the boxes that then coincide, one is enough.
+    drawn: dict[str, set[tuple[float, float, float, float]]] = {key[1]: set() for key in AGES}
     for base, limit, start, end in boxes:
         colour = next(colour for age, colour, _ in AGES if (end - start) / len(events) < age)
-        x, right = (LEFT + WIDTH * time / len(events) for time in (start, end))
-        y, bottom = (TOP + height * (high - addr) / (high - low) for addr in (limit, base))
-        place = (colour, *(round(2 * value) for value in (x, right, y, bottom)))
-        if place not in drawn:
-            drawn.add(place)
-            picture.box(x, y, max(right - x, 0.4), max(bottom - y, 0.4), colour)
+        x, right = (LEFT + round(2 * WIDTH * time / len(events)) / 2 for time in (start, end))
+        y, bottom = (TOP + round(2 * height * (high - addr) / (high - low)) / 2
+                     for addr in (limit, base))
+        drawn[colour].add((x, y, max(right - x, 0.5), max(bottom - y, 0.5)))
+    for colour, places in reversed(drawn.items()):
+        picture.boxes(sorted(places), colour)
     for quarter in range(5):
         picture.text(LEFT - 6, TOP + height - height * quarter / 4 + 4,
                      "+" + size_text((high - low) * quarter / 4), "end")

@@ -6,7 +6,7 @@ set -euo pipefail
 shopt -s inherit_errexit
 
 top=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
-cache=${CBS_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/cbs}
+cache=$(realpath -ms -- "${CBS_CACHE:-${XDG_CACHE_HOME:-${HOME:-/var/tmp}/.cache}/cbs}")
 jobs=$(nproc)
 export top cache jobs
 

@@ -18,6 +18,12 @@ class Picture:
         self.parts.append(f'<rect x="{x:.5g}" y="{y:.5g}" width="{width:.4g}" '
                           f'height="{height:.4g}" fill="{colour}"/>')
 
+    def boxes(self, boxes: list[tuple[float, float, float, float]], colour: str) -> None:
+        """Many boxes of one colour, in a fraction of the text."""
+        path = "".join(f"M{x:g} {y:g}h{width:g}v{height:g}h{-width:g}z"
+                       for x, y, width, height in boxes)
+        self.parts.append(f'<path fill="{colour}" d="{path}"/>')
+
     def text(self, x: float, y: float, text: str, anchor: str = "start",
              bold: bool = False) -> None:
         weight = ' font-weight="bold"' if bold else ""

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* The bounds on time, shown by counting the blocks and list steps visited. */
 
+#include <linux/irq_work.h>
 #include <linux/sched.h>
 
 #include "../cbs_hooks.h"
@@ -190,12 +191,53 @@ static void a_long_list_gets_bounded_work_per_hold_of_the_lock(struct kunit *tes
 	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).ranges, MANY);
 }
 
+static struct cbs_pool *contested;
+static unsigned int holds;
+
+static void pull_back(struct irq_work *work)
+{
+	cbs_pool_is_free(contested, 0, WORD);
+}
+
+static DEFINE_IRQ_WORK(pull_work, pull_back);
+
+/* The interrupt comes as soon as the lock is dropped. */
+static void contest(void)
+{
+	if (in_task() && ++holds < 100)
+		irq_work_queue(&pull_work);
+}
+
+static void a_seek_ends_though_the_cursor_is_pulled_back(struct kunit *test)
+{
+	const int count = 2000;
+	int i;
+
+	if (IS_ENABLED(CONFIG_PREEMPT_RT))
+		kunit_skip(test, "an interrupt cannot use a pool");
+	contested = cbs_test_pool(test, KIND_MEM, WORD, 0, 0, 2 * count * WORD);
+	cbs_test_starve(100);
+	for (i = 0; i < count; i++)
+		KUNIT_ASSERT_EQ(test, cbs_pool_alloc_at(contested, (2 * i + 1) * WORD, WORD,
+							GFP_KERNEL), 0);
+	cancel_delayed_work_sync(&contested->work);
+	pull_back(NULL);
+
+	holds = 0;
+	WRITE_ONCE(cbs_hooks.lock, contest);
+	KUNIT_EXPECT_TRUE(test, cbs_pool_is_free(contested, (2 * count - 2) * WORD, WORD));
+	WRITE_ONCE(cbs_hooks.lock, NULL);
+	irq_work_sync(&pull_work);
+	KUNIT_EXPECT_LE(test, holds, 10);
+}
+
 static struct kunit_case cases[] = {
 	KUNIT_CASE(one_large_hole_among_many_small_is_found_at_once),
 	KUNIT_CASE(misaligned_holes_are_passed_over),
 	KUNIT_CASE(best_fit_is_logarithmic),
 	KUNIT_CASE_PARAM(freeing_in_order_is_linear_on_the_list, cbs_test_backed_kinds),
 	KUNIT_CASE(a_long_list_gets_bounded_work_per_hold_of_the_lock),
+	KUNIT_CASE(a_seek_ends_though_the_cursor_is_pulled_back),
 	{}
 };
 

@@ -7,17 +7,28 @@
 
 #include <linux/delay.h>
 #include <linux/mm.h>
+#include <linux/oom.h>
 #include <linux/sched.h>
 
 #include "common.h"
 
 #define RANGES		100000
 
-static void give_back(void *pages)
+/* Have any task that wants memory meanwhile wait for it, rather than kill the test. */
+static int postpone_oom(struct notifier_block *block, unsigned long unused, void *freed)
+{
+	msleep(100);
+	++*(unsigned long *)freed;
+	return NOTIFY_OK;
+}
+
+static struct notifier_block oom_notifier = { .notifier_call = postpone_oom };
+
+static void give_back(struct list_head *pages)
 {
 	struct page *page, *next;
 
-	list_for_each_entry_safe(page, next, (struct list_head *)pages, lru) {
+	list_for_each_entry_safe(page, next, pages, lru) {
 		list_del(&page->lru);
 		__free_page(page);
 	}
@@ -48,6 +59,7 @@ static void frees_succeed_with_no_memory_left(struct kunit *test)
 	for (i = 0; i < 2 * RANGES; i++)
 		KUNIT_ASSERT_EQ(test, cbs_pool_alloc(pool, WORD, GFP_KERNEL, &addr), 0);
 
+	register_oom_notifier(&oom_notifier);
 	for (i = 0; i < RANGES; i++) {
 		/* Reclaim finds a little more now and then. */
 		if (i % 1000 == 0)
@@ -57,6 +69,7 @@ static void frees_succeed_with_no_memory_left(struct kunit *test)
 	}
 	stats = cbs_test_stats(pool);
 	give_back(&pages);
+	unregister_oom_notifier(&oom_notifier);
 
 	kunit_info(test, "%lu of %lu ranges were listed\n", stats.listed, stats.ranges);
 	KUNIT_EXPECT_EQ(test, failed, 0);

@@ -344,6 +344,30 @@ static void callbacks_pass_through_and_cannot_re_enter(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, l->interesting, 20);
 }
 
+static void take_from_other(const struct cbs_block *block, u64 old, u64 new, void *other)
+{
+	u64 addr;
+
+	cbs_pool_alloc(other, 1, GFP_ATOMIC, &addr);
+}
+
+/* Were the two pools' locks of one class, lockdep would warn. */
+static void a_callback_may_use_another_pool(struct kunit *test)
+{
+	struct cbs_pool *other = cbs_test_pool(test, KIND_NONE, 1, CBS_POOL_PERCPU, 0, 1);
+	struct cbs_pool_config config = {
+		.flags = CBS_POOL_PERCPU,
+		.callbacks = { .on_shrink = take_from_other, .data = other },
+	};
+	struct cbs_pool *pool = cbs_test_create(test, &config);
+	u64 addr;
+
+	KUNIT_ASSERT_EQ(test, cbs_pool_add(pool, 0, 20), 0);
+	KUNIT_ASSERT_EQ(test, cbs_pool_alloc(pool, 1, GFP_KERNEL, &addr), 0);
+	KUNIT_EXPECT_EQ(test, cbs_pool_free(other, 0, 1), 0);
+	KUNIT_EXPECT_EQ(test, cbs_pool_free(pool, addr, 1), 0);
+}
+
 static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(pool_matches_model, cbs_test_kinds),
 	KUNIT_CASE_PARAM(best_fit_pool_matches_model, cbs_test_kinds),
@@ -357,6 +381,7 @@ static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(the_list_drains_by_itself_when_memory_returns, cbs_test_backed_kinds),
 	KUNIT_CASE_PARAM(a_drained_pool_survives_losing_its_backing, cbs_test_backed_kinds),
 	KUNIT_CASE(callbacks_pass_through_and_cannot_re_enter),
+	KUNIT_CASE(a_callback_may_use_another_pool),
 	{}
 };
 

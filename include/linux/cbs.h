@@ -53,7 +53,7 @@ struct cbs_callbacks {
 /**
  * struct cbs_config - How to set a CBS up. A zeroed field means the default.
  * @grain: The power of two that divides every address and size. With a backing
- *	it is at least sizeof(void *). The default is the least allowed.
+ *	it is at least the size of a pointer. The default is the least allowed.
  * @backing: Where to list ranges when no block can be allocated.
  * @callbacks: The size callbacks.
  */

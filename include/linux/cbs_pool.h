@@ -23,7 +23,7 @@ struct device;
  * @name: Names the pool in debugfs and in the log. It is copied, made safe and
  *	unique, and cut to 200 bytes. NULL for no debugfs directory.
  * @grain: The power of two that divides every address and size. With a backing
- *	it is at least sizeof(void *). The default is the least allowed.
+ *	it is at least the size of a pointer. The default is the least allowed.
  * @flags: %CBS_POOL_BEST_FIT keeps the index that %CBS_FIT_BEST needs.
  *	%CBS_POOL_PERCPU caches small ranges on each CPU, and so gives up the
  *	order of the fits and the certain detection of a double free.

@@ -33,7 +33,7 @@ static inline u64 cbs_range_size(const struct cbs_range *range)
  * @io: The mapping, if it is I/O memory.
  *
  * Set @mem or @io. With neither there is no backing, and @base and @size are
- * ignored. @base and the pointer must both be aligned to sizeof(void *). Free
+ * ignored. @base and the pointer must both be aligned to the size of a pointer. Free
  * ranges may be read and written at any time; allocated ones never are.
  */
 struct cbs_backing {

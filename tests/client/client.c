@@ -23,5 +23,10 @@ static int __init client_init(void)
 }
 module_init(client_init);
 
+static void __exit client_exit(void)
+{
+}
+module_exit(client_exit);
+
 MODULE_DESCRIPTION("A client of the installed cbs");
 MODULE_LICENSE("GPL");

@@ -1,6 +1,6 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-only
-# shellcheck disable=SC2030,SC2031,SC2317
+# shellcheck disable=SC2016,SC2030,SC2031,SC2317
 # Installing cbs in a chroot, linking a client against it, and loading that in a guest.
 #
 # slow: it makes a Debian system, and builds the module six times
@@ -26,10 +26,9 @@ make_system() {
 		\( -name sources.list -o -name 'debian*' \))
 	apt-config dump | grep -i '^Acquire::.*proxy' >"$1/apt.conf" || true
 	# An initramfs would only take time.
-	# shellcheck disable=SC2016
 	mmdebstrap --quiet --variant=apt --aptopt="$1/apt.conf" \
 		--include="dkms,git,${releases[*]/#/linux-headers-}" \
-		--essential-hook='chroot "$1" dpkg-divert --local --add /usr/sbin/update-initramfs;
+		--essential-hook='chroot "$1" dpkg-divert --local --no-rename --add /usr/sbin/update-initramfs;
 			ln -s /bin/true "$1/usr/sbin/update-initramfs"' \
 		"$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)" "$1/root" "${sources[@]}" >&2
 }
@@ -46,13 +45,13 @@ fi
 # inside COMMAND...: run it in the chroot, whose mounts go when it ends.
 inside() {
 	[ -d "$root" ] || skip 'a chroot needs root'
-	# shellcheck disable=SC2016
 	unshare --mount sh -c 'mount -t proc proc "$0/proc" && exec chroot "$0" "$@"' "$root" \
 		env -i PATH=/usr/sbin:/usr/bin "$@"
 }
 
 # All but dpkg's own records, and the key that DKMS makes for itself.
 files() {
+	inside sh -c 'for dir in /lib/modules/*; do [ -e $dir/modules.dep ] || depmod ${dir##*/}; done'
 	inside find / -xdev \( -path /var/lib/dpkg -o -path /var/log -o -path /tmp \
 		-o -path '/var/lib/dkms/mok.*' \) -prune -o -print | sort
 	inside sh -c 'cat /lib/modules/*/modules.dep' | grep -E '/(cbs|client)\.ko' || true
