@@ -12,6 +12,9 @@ cbs-dir := $(dir $(firstword $(wildcard $(src)/cbs_core.c $(srctree)/$(src)/cbs_
 subdir-ccflags-y += -I$(cbs-dir)include
 CFLAGS_cbs_trace.o := -I$(cbs-dir)
 
+# The lock annotations are enough for sparse, but not for Clang's analysis.
+CONTEXT_ANALYSIS := n
+
 ifdef CONFIG_CBS_COVERAGE
 GCOV_PROFILE := y
 ccflags-y += -fprofile-update=atomic

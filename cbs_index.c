@@ -48,6 +48,11 @@ void cbs_index_erase(struct cbs_tree *tree, struct cbs_block *block)
 	rb_erase_augmented(&indexed(block)->node, &tree->by_size, &augment);
 }
 
+static u32 max_order_of(const struct rb_node *node)
+{
+	return node ? entry_of(node)->max_order : 0;
+}
+
 static bool may_hold(const struct rb_node *node, const struct cbs_query *q)
 {
 	return node && entry_of(node)->max_order >= q->order;
@@ -99,11 +104,12 @@ bool cbs_index_valid(const struct cbs_tree *tree)
 	struct rb_node *node;
 
 	for (node = rb_first(&tree->by_size); node; node = rb_next(node)) {
-		struct cbs_indexed_block *entry = entry_of(node), copy = *entry;
+		struct cbs_indexed_block *entry = entry_of(node);
 
 		if (prev && !cbs_range_better(&prev->block.range, &entry->block.range))
 			return false;
-		if (!augment_compute_max(&copy, true))
+		if (entry->max_order != max3(order_of(entry), max_order_of(node->rb_left),
+					     max_order_of(node->rb_right)))
 			return false;
 		prev = entry;
 		count++;

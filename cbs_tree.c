@@ -25,7 +25,7 @@ static void rotate(struct rb_node *old, struct rb_node *new)
 	cbs_block_summarise(cbs_block_of(old), false);
 }
 
-/* RB_DECLARE_CALLBACKS() serves a single summary. */
+/* Written out, since there are two summaries to copy and to compare. */
 static const struct rb_augment_callbacks augment = {
 	.propagate = cbs_tree_lower,
 	.copy = copy,

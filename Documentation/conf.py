@@ -8,12 +8,13 @@ kernel = os.environ["KERNEL_SRC"]
 sys.path.insert(0, os.path.join(kernel, "Documentation", "sphinx"))
 
 project = "cbs"
-extensions = ["kerneldoc"]
+extensions = ["kerneldoc", "automarkup"]
 kerneldoc_bin = os.path.join(kernel, "scripts", "kernel-doc")
 kerneldoc_srctree = os.environ["srctree"]
 primary_domain = "c"
 highlight_language = "none"
 c_id_attributes = ["__iomem"]
 
+rst_epilog = "\n.. raw:: html\n\n   <style>dl.c { margin-top: 2.5em }</style>\n"
 html_show_copyright = False
 html_theme_options = {"page_width": "1180px", "body_max_width": "none", "font_size": "16px"}
