@@ -10,11 +10,6 @@
 #include "cbs_trace.h"
 #include "cbs_track.h"
 
-static bool power_of_2(u64 value)
-{
-	return !(value & (value - 1));
-}
-
 /* Check a request, and put it as the search wants it. */
 int cbs_pool_query(const struct cbs_pool *pool, const struct cbs_request *req, struct cbs_query *q)
 {
@@ -25,7 +20,7 @@ int cbs_pool_query(const struct cbs_pool *pool, const struct cbs_request *req, s
 		return -EINVAL;
 	*q = (struct cbs_query){
 		.size = req->size,
-		.align = req->align < grain && power_of_2(req->align) ? grain : req->align,
+		.align = req->align < grain && cbs_single_bit(req->align) ? grain : req->align,
 		.phase = req->phase,
 		.boundary = req->boundary,
 		.window = { req->window_base, req->window_limit ?: U64_MAX },
@@ -42,7 +37,7 @@ int cbs_pool_query(const struct cbs_pool *pool, const struct cbs_request *req, s
 	if ((unsigned int)q->fit > (pool->free.tree.indexed ? CBS_FIT_BEST : CBS_FIT_LAST))
 		return -EINVAL;
 	if (q->boundary) {
-		if (!power_of_2(q->boundary) || !power_of_2(q->align) ||
+		if (!cbs_single_bit(q->boundary) || !cbs_single_bit(q->align) ||
 		    q->size > q->boundary - (q->phase & (q->boundary - 1)))
 			return -EINVAL;
 		/* There is one place between two boundaries: let the summaries know. */

@@ -38,7 +38,7 @@ int cbs_init(struct cbs *cbs, const struct cbs_config *config)
 	struct cbs new = {};
 	int err;
 
-	if (!cbs || !config || (config->grain & (config->grain - 1)))
+	if (!cbs || !config || !cbs_single_bit(config->grain))
 		return -EINVAL;
 	if (cbs_backed(&config->backing)) {
 		err = cbs_freelist_init(&new.list, config->grain, &config->backing);

@@ -125,8 +125,10 @@ static int free_part(struct cbs_call *call, struct cbs_range whole, struct cbs_r
 {
 	int remnants = cbs_range_remnants(&whole, part.base, part.limit);
 	struct cbs_pool *pool = call->pool;
-	int merges = is_free(pool, part.base - 1) + is_free(pool, part.limit);
+	int merges = 0;
 
+	if (!cbs_core_backed(&pool->free))
+		merges = is_free(pool, part.base - 1) + is_free(pool, part.limit);
 	/* L gains the remnants less one, and F gains one less the merges. */
 	return cbs_pool_reserve(call, remnants - merges) ?: give(pool, part, remnants);
 }

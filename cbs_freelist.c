@@ -215,7 +215,7 @@ int cbs_freelist_init(struct cbs_freelist *fl, u64 grain, const struct cbs_backi
 	if (!fl || !backing || !backing->mem == !backing->io || !backing->size)
 		return -EINVAL;
 	cpu = backing->mem ? (unsigned long)backing->mem : (__force unsigned long)backing->io;
-	if (grain < sizeof(long) || (grain & (grain - 1)) ||
+	if (grain < sizeof(long) || !cbs_single_bit(grain) ||
 	    !IS_ALIGNED(cpu | backing->base, sizeof(long)))
 		return -EINVAL;
 	if (backing->size - 1 > U64_MAX - backing->base || backing->size > ULONG_MAX - cpu)

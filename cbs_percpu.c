@@ -61,18 +61,13 @@ static noinline void refill(struct cbs_pool *pool, struct cbs_magazine *mag,
 
 bool cbs_percpu_alloc(struct cbs_pool *pool, const struct cbs_query *q, gfp_t gfp, u64 *addr)
 {
-	u64 index = cbs_percpu_index(pool, q->size);
-	struct cbs_magazine *mag;
-	struct cbs_cache *cache;
+	struct cbs_cache *cache = raw_cpu_ptr(pool->caches);
+	struct cbs_magazine *mag = cbs_magazine_for(pool, cache, q->size);
 	unsigned long irq;
 	bool hit = false;
 
-	if (index >= CBS_CACHE_SIZES)
+	if (!mag)
 		return false;
-	/* The lock makes any CPU's cache safe, should this task migrate. */
-	cache = raw_cpu_ptr(pool->caches);
-	mag = &cache->magazines[index];
-
 	spin_lock_irqsave(&cache->lock, irq);
 	if (unlikely(!mag->count) && !READ_ONCE(pool->bypass))
 		refill(pool, mag, q, gfp);
@@ -123,16 +118,15 @@ static int keep(struct cbs_pool *pool, struct cbs_cache *cache, struct cbs_magaz
 /* Returns -EAGAIN if the range is for the pool itself to free. */
 int cbs_percpu_free(struct cbs_pool *pool, struct cbs_range range)
 {
-	u64 index = cbs_percpu_index(pool, cbs_range_size(&range));
-	struct cbs_cache *cache;
+	struct cbs_cache *cache = raw_cpu_ptr(pool->caches);
+	struct cbs_magazine *mag = cbs_magazine_for(pool, cache, cbs_range_size(&range));
 	unsigned long irq;
 	int err;
 
-	if (index >= CBS_CACHE_SIZES)
+	if (!mag)
 		return -EAGAIN;
-	cache = raw_cpu_ptr(pool->caches);
 	spin_lock_irqsave(&cache->lock, irq);
-	err = keep(pool, cache, &cache->magazines[index], range);
+	err = keep(pool, cache, mag, range);
 	spin_unlock_irqrestore(&cache->lock, irq);
 	return err;
 }

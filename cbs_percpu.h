@@ -17,7 +17,8 @@ struct cbs_magazine {
 
 /**
  * struct cbs_cache - What one CPU keeps of one pool.
- * @lock: Taken before the pool's. Other CPUs take it only to drain.
+ * @lock: Taken before the pool's. Other CPUs take it to drain, and so may a task
+ *	that has migrated since it chose the cache.
  * @span: The last span that a free was checked against, or empty.
  * @magazines: One for each size.
  */
@@ -37,24 +38,25 @@ bool cbs_percpu_alloc(struct cbs_pool *pool, const struct cbs_query *q, gfp_t gf
 int cbs_percpu_free(struct cbs_pool *pool, struct cbs_range range);
 void cbs_percpu_drain(struct cbs_pool *pool);
 
-/* The magazine for @size, as an index that may be past the last. */
-static __always_inline u64 cbs_percpu_index(const struct cbs_pool *pool, u64 size)
+/* The magazine for @size, or NULL if that is too large to cache. */
+static __always_inline struct cbs_magazine *cbs_magazine_for(const struct cbs_pool *pool,
+							     struct cbs_cache *cache, u64 size)
 {
-	return (size >> __ffs64(pool->free.grain)) - 1;
+	u64 grains = size >> __ffs64(pool->free.grain);
+
+	return grains <= CBS_CACHE_SIZES ? &cache->magazines[grains - 1] : NULL;
 }
 
 /* cbs_percpu_alloc() for a size alone, if there is one at hand. */
 static __always_inline bool cbs_percpu_pop(struct cbs_pool *pool, u64 size, u64 *addr)
 {
 	struct cbs_cache *cache = raw_cpu_ptr(pool->caches);
-	u64 index = cbs_percpu_index(pool, size);
-	struct cbs_magazine *mag;
+	struct cbs_magazine *mag = cbs_magazine_for(pool, cache, size);
 	unsigned long irq;
 	bool hit;
 
-	if (index >= CBS_CACHE_SIZES)
+	if (!mag)
 		return false;
-	mag = &cache->magazines[index];
 	spin_lock_irqsave(&cache->lock, irq);
 	hit = mag->count;
 	if (likely(hit))
@@ -70,14 +72,12 @@ static __always_inline bool cbs_percpu_pop(struct cbs_pool *pool, u64 size, u64 
 static __always_inline bool cbs_percpu_push(struct cbs_pool *pool, struct cbs_range range)
 {
 	struct cbs_cache *cache = raw_cpu_ptr(pool->caches);
-	u64 index = cbs_percpu_index(pool, cbs_range_size(&range));
-	struct cbs_magazine *mag;
+	struct cbs_magazine *mag = cbs_magazine_for(pool, cache, cbs_range_size(&range));
 	unsigned long irq;
 	bool hit;
 
-	if (index >= CBS_CACHE_SIZES)
+	if (!mag)
 		return false;
-	mag = &cache->magazines[index];
 	spin_lock_irqsave(&cache->lock, irq);
 	hit = cbs_range_holds(&cache->span, range.base, range.limit) &&
 	      mag->count < CBS_CACHE_DEPTH &&

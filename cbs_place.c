@@ -40,8 +40,7 @@ u64 cbs_mod(u64 value, u64 divisor)
 {
 	u64 rem;
 
-	/* is_power_of_2() would cut the divisor to 32 bits on some machines. */
-	if (likely(!(divisor & (divisor - 1))))
+	if (likely(cbs_single_bit(divisor)))
 		return value & (divisor - 1);
 	div64_u64_rem(value, divisor, &rem);
 	return rem;

@@ -24,6 +24,12 @@ struct cbs_query {
 	u32 order;
 };
 
+/* Whether @value is 0 or a power of two. is_power_of_2() takes only a long. */
+static inline bool cbs_single_bit(u64 value)
+{
+	return !(value & (value - 1));
+}
+
 /* A query that only asks for a size, which is not 0. */
 static inline struct cbs_query cbs_query_size(u64 size, enum cbs_fit fit)
 {
