@@ -41,9 +41,18 @@ as_root() {
 	fi
 }
 
+# One at a time: targets and suites may run side by side.
+apt_get() {
+	mkdir -p "$cache"
+	(
+		flock 9
+		as_root env DEBIAN_FRONTEND=noninteractive apt-get -qq "$@" >/dev/null
+	) 9>"$cache/apt.lock"
+}
+
 apt_update() {
 	say "Updating the package lists"
-	as_root apt-get -qq update >&2
+	apt_get update
 }
 
 # need PACKAGE[:PROBE]...
@@ -64,8 +73,7 @@ need() {
 
 	apt_update
 	say "Installing Debian packages: ${missing[*]}"
-	as_root env DEBIAN_FRONTEND=noninteractive apt-get -qq install \
-		--no-install-recommends "${missing[@]}" >/dev/null
+	apt_get install --no-install-recommends "${missing[@]}"
 }
 
 need_compiler() {

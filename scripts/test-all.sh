@@ -1,6 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-only
-# Run the suites on every supported kernel, and add up the results.
+# test-all.sh [--after-test]: run the suites on every supported kernel, and add up
+# the results. The option leaves out those that "make test" has just run.
 
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
@@ -22,12 +23,19 @@ on() {
 	fi
 }
 
+# The other kernels are built with whatever time the tests leave idle.
+"$top/scripts/kernel.sh" test-6.12 >/dev/null
+for kernel in um-6.12 test-6.1 i386-6.12 rt-6.12 tiny-6.12; do
+	nice -n 19 "$top/scripts/kernel.sh" $kernel || true
+done &>/dev/null &
+
 in_guests='cbs|cbs_*|debugfs|lifetimes|torture'
-on test-6.12 '*'
+[ "${1:-}" = --after-test ] || on test-6.12 ''
+on test-6.12 'loading|replay|packaging|in_tree|runner'
+TIME_LIMIT=1200 on um-6.12 cbs_exhaustive grains=12
 on test-6.1 "$in_guests|loading"
 on i386-6.12 "$in_guests"
 on rt-6.12 "$in_guests"
-TIME_LIMIT=1200 on um-6.12 cbs_exhaustive grains=12
 
 say "=== tiny-6.12: no SMP, debugfs, tracing, PCI or KUnit ==="
 if "$top/scripts/build.sh" "$("$top/scripts/kernel.sh" tiny-6.12)" plain KCFLAGS=-Werror; then
@@ -36,5 +44,6 @@ else
 	failed=$((failed + 1))
 fi
 
+wait
 echo "$passed passed, $failed failed"
 [ $failed = 0 ]

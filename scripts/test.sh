@@ -58,7 +58,7 @@ run() {
 	case $file in
 	*.c) "${guest[@]}" "$top/scripts/guest/kunit.sh" "$suite" "$seed" "${parameters[@]}" ;;
 	*/guest/*) "${guest[@]}" "$file" "$seed" "${parameters[@]}" ;;
-	*) timeout "${TIME_LIMIT:-900}" "$file" "$name" >"$logs/$suite.log" ;;
+	*) timeout "${TIME_LIMIT:-1800}" "$file" "$name" >"$logs/$suite.log" ;;
 	esac
 }
 

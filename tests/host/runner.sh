@@ -1,0 +1,50 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0-only
+# shellcheck disable=SC2317
+# The test runner fails when it should, on suites made to go wrong.
+#
+# slow: it builds the modules again, and waits for a hang
+
+# shellcheck source=scripts/lib.sh
+. "$(dirname "$0")/../../scripts/lib.sh"
+# shellcheck source=tests/lib.sh
+. "$top/tests/lib.sh"
+make_tmp
+tar -C "$top" --exclude=./build --exclude=./.git -c . | tar -C "$tmp" -x
+
+# verdict LINE...: the last line and the status, for a suite of these lines.
+verdict() {
+	local status=0
+
+	printf '%s\n' '. /data/lib.sh' "$@" >"$tmp/tests/guest/trial.sh"
+	FILTER=${only:-trial} TIME_LIMIT=20 "$tmp/scripts/test.sh" um-6.12 >"$tmp/out" 2>&1 || status=$?
+	echo "$(tail -n 1 "$tmp/out"); $status"
+}
+
+results_are_counted() {
+	same "$(verdict 'run_suite trial true true')" '2 passed, 0 failed; 0'
+	same "$(verdict 'run_suite trial true false')" '1 passed, 1 failed; 1'
+}
+
+a_kernel_warning_fails() {
+	same "$(verdict 'run_suite trial true' 'emit "WARNING: CPU: 0"')" '1 passed, 1 failed; 1'
+}
+
+a_hang_fails() {
+	same "$(verdict 'run_suite trial true' 'sleep 1000')" '1 passed, 1 failed; 1'
+	has "$(cat "$tmp/out")" 'stopped after 20 seconds'
+}
+
+a_missing_suite_fails() {
+	same "$(verdict 'run_suite another true')" '1 passed, 1 failed; 1'
+	has "$(only=nothing verdict)" "no suite matches 'nothing'.*; 1"
+}
+
+no_cases_fail() {
+	same "$(verdict 'run_suite trial')" '0 passed, 1 failed; 1'
+	sed -i '2a /*\n * guest: -a kunit.enable=0\n */' "$tmp/tests/cbs_cases_kunit.c"
+	same "$(only=cbs_cases verdict)" '0 passed, 1 failed; 1'
+}
+
+run_suite runner results_are_counted a_kernel_warning_fails a_hang_fails a_missing_suite_fails \
+	no_cases_fail
