@@ -194,6 +194,23 @@ static void a_stale_descriptor_brings_no_live_range_back(struct kunit *test)
 	KUNIT_EXPECT_GT(test, fl.lost, 0);
 }
 
+/* Garbage in the last word may claim a second word, which is past the end. */
+static void nothing_is_read_beyond_the_last_word(struct kunit *test)
+{
+	struct cbs_backing backing = cbs_test_backing(test, cbs_test_kind(test), 0, 10 * WORD);
+	unsigned long *words = cbs_test_bytes(&backing);
+	struct cbs_freelist fl;
+	int bit;
+
+	for (bit = 0; bit < BITS_PER_LONG; bit++) {
+		fill(test, &fl, &backing);
+		KUNIT_ASSERT_EQ(test, cbs_freelist_find_first(&fl, WORD, 0, NULL, NULL), 0);
+		words[9] ^= BIT(bit);
+		KUNIT_ASSERT_EQ(test, cbs_freelist_check(&fl), -EUCLEAN);
+		KUNIT_ASSERT_EQ(test, fl.lost, WORD);
+	}
+}
+
 static void no_kernel_pointer_reaches_the_backing(struct kunit *test)
 {
 	struct cbs_backing backings[2];
@@ -340,6 +357,7 @@ static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(a_pool_survives_every_kind_of_damage_at_any_moment, cbs_test_backed_kinds),
 	KUNIT_CASE_PARAM(every_flipped_bit_of_a_descriptor_is_noticed, cbs_test_backed_kinds),
 	KUNIT_CASE_PARAM(a_stale_descriptor_brings_no_live_range_back, cbs_test_backed_kinds),
+	KUNIT_CASE_PARAM(nothing_is_read_beyond_the_last_word, cbs_test_backed_kinds),
 	KUNIT_CASE_PARAM(no_kernel_pointer_reaches_the_backing, cbs_test_backed_kinds),
 	KUNIT_CASE_PARAM(the_reader_withstands_well_scrambled_nonsense, cbs_test_backed_kinds),
 	KUNIT_CASE_PARAM(a_find_for_the_largest_settles_for_what_is_left, cbs_test_backed_kinds),

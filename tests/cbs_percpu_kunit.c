@@ -198,19 +198,20 @@ static void free_once_awaited(struct work_struct *work)
 
 	while (!wq_has_sleeper(&late->pool->wait))
 		msleep(20);
+	/* Neither a refill nor a free may leave anything in this CPU's cache. */
+	touch(late->pool);
 	cbs_pool_free(late->pool, 0, WORD);
 }
 
-static void a_free_for_a_waiter_is_not_cached(struct kunit *test)
+static void nothing_is_cached_while_someone_waits(struct kunit *test)
 {
 	struct late_free *late = cbs_test_zalloc(test, sizeof(*late));
-	struct cbs_request req = { .size = WORD };
+	struct cbs_request req = { .size = SIZE };
 	unsigned long start = jiffies;
 	u64 addr;
 
 	late->pool = cached_pool(test);
 	KUNIT_ASSERT_EQ(test, cbs_pool_alloc_at(late->pool, 0, WORD, GFP_KERNEL), 0);
-	KUNIT_ASSERT_EQ(test, cbs_pool_alloc_at(late->pool, WORD, SIZE - WORD, GFP_KERNEL), 0);
 	INIT_WORK(&late->work, free_once_awaited);
 	schedule_work(&late->work);
 	KUNIT_EXPECT_EQ(test, cbs_pool_alloc_wait(late->pool, &req, GFP_KERNEL, 60 * HZ, &addr), 0);
@@ -323,7 +324,7 @@ static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(a_cache_takes_nothing_from_outside_the_spans, cbs_test_kinds),
 	KUNIT_CASE_PARAM(a_double_free_is_refused_at_once_or_dropped_later, cbs_test_kinds),
 	KUNIT_CASE(parts_freed_as_if_whole_stay_cached_until_there_is_memory),
-	KUNIT_CASE_PARAM(a_free_for_a_waiter_is_not_cached, cbs_test_kinds),
+	KUNIT_CASE_PARAM(nothing_is_cached_while_someone_waits, cbs_test_kinds),
 	KUNIT_CASE_PARAM(a_cpu_that_goes_offline_gives_its_cache_back, cbs_test_kinds),
 	KUNIT_CASE(a_ring_on_each_cpu_seldom_takes_the_lock),
 	KUNIT_CASE(rings_freed_on_other_cpus_seldom_take_the_lock),

@@ -262,6 +262,28 @@ static void an_exact_fit_needs_no_memory(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, cbs_pool_free(pool, 0, COUNT * WORD), 0);
 }
 
+static void a_top_up_that_fails_part_way_keeps_nothing(struct kunit *test)
+{
+	struct cbs_pool *pool = cbs_test_pool(test, KIND_NONE, 1, 0, 1, 6);
+	struct cbs_request req = { .size = 12, .align = 4 };
+	const gfp_t gfps[] = { GFP_ATOMIC, GFP_KERNEL };
+	struct cbs_range pieces[3];
+	size_t before;
+	int i;
+
+	/* Each piece will split its range in two. */
+	for (i = 0; i < 3; i++)
+		KUNIT_ASSERT_EQ(test, cbs_pool_add(pool, 19 + 16 * i, 6), 0);
+	for (i = 0; i < 2; i++) {
+		cbs_test_drop_spares(pool);
+		before = cbs_test_stats(pool).metadata;
+		cbs_test_fail_nth(3);
+		KUNIT_EXPECT_EQ(test, cbs_pool_alloc_scatter(pool, &req, gfps[i], pieces, 3),
+				-ENOMEM);
+		KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).metadata, before);
+	}
+}
+
 static struct cbs_pool *listed_pool(struct kunit *test)
 {
 	struct cbs_pool *pool = full_pool(test, cbs_test_kind(test));
@@ -378,6 +400,7 @@ static struct kunit_case cases[] = {
 	KUNIT_CASE(a_count_upset_by_parts_asks_for_no_huge_reserve),
 	KUNIT_CASE(joint_frees_do_not_grow_the_reserve_without_end),
 	KUNIT_CASE(an_exact_fit_needs_no_memory),
+	KUNIT_CASE(a_top_up_that_fails_part_way_keeps_nothing),
 	KUNIT_CASE_PARAM(the_list_drains_by_itself_when_memory_returns, cbs_test_backed_kinds),
 	KUNIT_CASE_PARAM(a_drained_pool_survives_losing_its_backing, cbs_test_backed_kinds),
 	KUNIT_CASE(callbacks_pass_through_and_cannot_re_enter),

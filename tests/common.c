@@ -207,11 +207,13 @@ struct seq_file *cbs_test_seq(struct kunit *test, size_t size)
 }
 EXPORT_SYMBOL_GPL(cbs_test_seq);
 
-/* On the architectures tested, the I/O accessors work on ordinary memory. */
 struct cbs_backing cbs_test_backing(struct kunit *test, enum cbs_test_kind kind, u64 base, u64 size)
 {
 	struct cbs_backing backing = { .base = base, .size = size };
 
+	if (kind == KIND_IO && (IS_ENABLED(CONFIG_INDIRECT_IOMEM) ||
+				!(IS_ENABLED(CONFIG_X86) || IS_ENABLED(CONFIG_UML))))
+		kunit_skip(test, "the I/O accessors may not work on ordinary memory");
 	if (kind == KIND_MEM)
 		backing.mem = cbs_test_zalloc(test, size);
 	else if (kind == KIND_IO)
