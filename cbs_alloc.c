@@ -93,7 +93,7 @@ static int alloc(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp
 		return err;
 	might_alloc(gfp);
 
-	if (!pool->caches || !cbs_percpu_alloc(pool, &q, gfp, addr)) {
+	if (q.size > pool->cached_max || !cbs_percpu_alloc(pool, &q, gfp, addr)) {
 		cbs_pool_lock(&call);
 		do
 			err = cbs_pool_place(&call, &q, addr);
@@ -118,7 +118,8 @@ static __always_inline bool alloc_from_tree(struct cbs_pool *pool, u64 size, u64
 		*addr = block->range.base;
 		cbs_core_take_low(&pool->free, block, size);
 		cbs_pool_count(pool, 1);
-		if (unlikely(cbs_pool_untidy(pool)))
+		/* Without a backing, the reserve needs any block that this made spare. */
+		if (cbs_core_backed(&pool->free) && unlikely(cbs_pool_untidy(pool)))
 			cbs_pool_settle(pool, 0);
 	}
 	spin_unlock_irqrestore(&pool->lock, irq);
@@ -148,9 +149,9 @@ int cbs_pool_alloc(struct cbs_pool *pool, u64 size, gfp_t gfp, u64 *addr)
 	u64 rounded = size;
 
 	might_alloc(gfp);
-	if (likely(addr && !IS_ERR_OR_NULL(pool) && !cbs_pool_round(pool, &rounded))) {
-		if (likely(pool->route == CBS_ROUTE_TREE) ? alloc_from_tree(pool, rounded, addr) :
-		    pool->route == CBS_ROUTE_CACHE && cbs_percpu_pop(pool, rounded, addr)) {
+	if (likely(addr && cbs_pool_direct(pool) && !cbs_pool_round(pool, &rounded))) {
+		if (rounded <= pool->cached_max ? cbs_percpu_pop(pool, rounded, addr) :
+						  alloc_from_tree(pool, rounded, addr)) {
 			trace_cbs_alloc(pool, *addr, rounded, 0);
 			return 0;
 		}

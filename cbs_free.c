@@ -54,8 +54,9 @@ static noinline int free_whole(struct cbs_pool *pool, u64 addr, u64 size)
 	struct cbs_range range;
 	int err = cbs_pool_enter(pool) ?: cbs_pool_range(pool, addr, size, &range);
 
-	if (!err)
-		err = pool->caches ? cbs_percpu_free(pool, range) : -EAGAIN;
+	if (err)
+		return err;
+	err = cbs_range_size(&range) <= pool->cached_max ? cbs_percpu_free(pool, range) : -EAGAIN;
 	if (err != -EAGAIN)
 		return err;
 	cbs_pool_lock_at(&call, addr);
@@ -104,10 +105,10 @@ int cbs_pool_free(struct cbs_pool *pool, u64 addr, u64 size)
 {
 	struct cbs_range range;
 
-	if (!IS_ERR_OR_NULL(pool) && !cbs_pool_range(pool, addr, size, &range) &&
+	if (likely(cbs_pool_direct(pool) && !cbs_pool_range(pool, addr, size, &range)) &&
 	    !trace_cbs_free_enabled()) {
-		if (likely(pool->route == CBS_ROUTE_TREE) ? free_to_tree(pool, range) :
-		    pool->route == CBS_ROUTE_CACHE && cbs_percpu_push(pool, range))
+		if (cbs_range_size(&range) <= pool->cached_max ? cbs_percpu_push(pool, range) :
+								 free_to_tree(pool, range))
 			return 0;
 	}
 	return cbs_pool_result(pool, free_whole(pool, addr, size), addr, size);

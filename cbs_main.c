@@ -36,12 +36,7 @@ static int init_pool(struct cbs_pool *pool, const struct cbs_pool_config *config
 	pool->free.tree.indexed = flags & CBS_POOL_BEST_FIT;
 	if (flags & CBS_POOL_DEBUG)
 		cbs_track_init(pool);
-	if (pool->free.notify)
-		pool->route = CBS_ROUTE_GENERAL;
-	else if (flags & CBS_POOL_PERCPU)
-		pool->route = CBS_ROUTE_CACHE;
-	else if (!flags)
-		pool->route = CBS_ROUTE_TREE;
+	pool->direct = !pool->free.notify && !(flags & ~CBS_POOL_PERCPU);
 	spin_lock_init(&pool->lock);
 	init_waitqueue_head(&pool->wait);
 	INIT_DELAYED_WORK(&pool->work, cbs_pool_work);

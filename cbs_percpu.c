@@ -66,8 +66,6 @@ bool cbs_percpu_alloc(struct cbs_pool *pool, const struct cbs_query *q, gfp_t gf
 	unsigned long irq;
 	bool hit = false;
 
-	if (!mag)
-		return false;
 	spin_lock_irqsave(&cache->lock, irq);
 	if (unlikely(!mag->count) && !READ_ONCE(pool->bypass))
 		refill(pool, mag, q, gfp);
@@ -123,8 +121,6 @@ int cbs_percpu_free(struct cbs_pool *pool, struct cbs_range range)
 	unsigned long irq;
 	int err;
 
-	if (!mag)
-		return -EAGAIN;
 	spin_lock_irqsave(&cache->lock, irq);
 	err = keep(pool, cache, mag, range);
 	spin_unlock_irqrestore(&cache->lock, irq);
@@ -183,6 +179,7 @@ int cbs_percpu_create(struct cbs_pool *pool)
 		if (pool->free.notify)
 			lockdep_set_class(&cache->lock, &pool->cache_key);
 	}
+	pool->cached_max = min(pool->free.grain, U64_MAX / CBS_CACHE_SIZES) * CBS_CACHE_SIZES;
 	/* With no calls to make, this cannot fail. */
 	cpuhp_state_add_instance_nocalls(hotplug_state, &pool->hotplug);
 	return 0;

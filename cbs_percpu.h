@@ -38,13 +38,11 @@ bool cbs_percpu_alloc(struct cbs_pool *pool, const struct cbs_query *q, gfp_t gf
 int cbs_percpu_free(struct cbs_pool *pool, struct cbs_range range);
 void cbs_percpu_drain(struct cbs_pool *pool);
 
-/* The magazine for @size, or NULL if that is too large to cache. */
+/* The magazine for @size, which is at most pool->cached_max. */
 static __always_inline struct cbs_magazine *cbs_magazine_for(const struct cbs_pool *pool,
 							     struct cbs_cache *cache, u64 size)
 {
-	u64 grains = size >> __ffs64(pool->free.grain);
-
-	return grains <= CBS_CACHE_SIZES ? &cache->magazines[grains - 1] : NULL;
+	return &cache->magazines[(size >> __ffs64(pool->free.grain)) - 1];
 }
 
 /* cbs_percpu_alloc() for a size alone, if there is one at hand. */
@@ -55,8 +53,6 @@ static __always_inline bool cbs_percpu_pop(struct cbs_pool *pool, u64 size, u64 
 	unsigned long irq;
 	bool hit;
 
-	if (!mag)
-		return false;
 	spin_lock_irqsave(&cache->lock, irq);
 	hit = mag->count;
 	if (likely(hit))
@@ -76,8 +72,6 @@ static __always_inline bool cbs_percpu_push(struct cbs_pool *pool, struct cbs_ra
 	unsigned long irq;
 	bool hit;
 
-	if (!mag)
-		return false;
 	spin_lock_irqsave(&cache->lock, irq);
 	hit = cbs_range_holds(&cache->span, range.base, range.limit) &&
 	      mag->count < CBS_CACHE_DEPTH &&

@@ -28,17 +28,6 @@
 /* The most blocks that a pool keeps beyond what it needs. */
 #define CBS_SPARE_MAX	32
 
-/*
- * cbs_pool_alloc() and cbs_pool_free() first try a short way, and take the
- * general one if anything is out of the ordinary. The short ways run no
- * callbacks, and so need not guard against re-entry.
- */
-enum cbs_route {
-	CBS_ROUTE_GENERAL,
-	CBS_ROUTE_TREE,
-	CBS_ROUTE_CACHE,
-};
-
 /* Why a sound request failed. */
 enum cbs_cause {
 	CBS_CAUSE_FULL,
@@ -73,7 +62,8 @@ struct cbs_history {
  * struct cbs_pool - An allocator of address space.
  * @lock: Guards the fields down to @generation.
  * @holder: Who holds @lock. Read without it, to refuse re-entry.
- * @route: The shortest way that its configuration leaves for a plain call.
+ * @direct: Whether it has no callbacks, no index and no records to keep up.
+ * @cached_max: The largest size that goes through @caches, or 0.
  * @caches: The per-CPU caches, or NULL.
  * @bypass: While it is not 0 the caches take nothing. Read under their locks.
  * @parts: The number of allocations plus the number of spans: L + S. Only a pool
@@ -102,7 +92,8 @@ struct cbs_history {
 struct cbs_pool {
 	spinlock_t lock;	/* taken with interrupts off */
 	struct task_struct *holder;
-	enum cbs_route route;
+	bool direct;
+	u64 cached_max;
 	struct cbs_cache __percpu *caches;
 	unsigned int bypass;
 	unsigned long parts;
@@ -196,6 +187,15 @@ static __always_inline int cbs_pool_enter(const struct cbs_pool *pool)
 	if (IS_ERR_OR_NULL(pool))
 		return -EINVAL;
 	return unlikely(READ_ONCE(pool->holder) == current) ? -EDEADLK : 0;
+}
+
+/*
+ * Whether cbs_pool_alloc() and cbs_pool_free() may try a direct route, before the
+ * general one. With no callbacks, that need not guard against re-entry.
+ */
+static __always_inline bool cbs_pool_direct(const struct cbs_pool *pool)
+{
+	return !IS_ERR_OR_NULL(pool) && pool->direct;
 }
 
 /* Round @size up to the grain. */
