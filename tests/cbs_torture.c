@@ -20,7 +20,8 @@
 #define BASE		(SZ_4G - GRAINS / 2 * GRAIN)
 #define CPUS		4
 #define HELD		160
-#define ROUNDS		6
+/* Six configurations, each as often as keeps a round well within KUnit's time limit. */
+#define ROUNDS		(6 * (1 + operations / 2400000))
 
 static unsigned long operations = 60000;
 module_param(operations, ulong, 0444);
@@ -382,7 +383,7 @@ static const void *rounds(const void *prev, char *desc)
 	unsigned long round = (unsigned long)prev;
 
 	snprintf(desc, KUNIT_PARAM_DESC_SIZE, "%s%s", kinds[round % 3],
-		 round < 3 ? "" : ", best fit");
+		 round % 6 < 3 ? "" : ", best fit");
 	return round < ROUNDS ? (const void *)(round + 1) : NULL;
 }
 
