@@ -3,7 +3,7 @@
 # Outside a kernel tree there is no Kconfig: options come from the command line.
 ifneq ($(KBUILD_EXTMOD),)
 CONFIG_CBS := m
-CONFIG_CBS_FIXTURE ?= $(CONFIG_CBS_KUNIT_TEST)
+export CONFIG_CBS_FIXTURE ?= $(CONFIG_CBS_KUNIT_TEST)
 subdir-ccflags-$(CONFIG_CBS_FIXTURE:m=y) += -DCONFIG_CBS_KUNIT_TEST_MODULE=1
 endif
 
@@ -28,7 +28,7 @@ cbs-y += cbs_pool.o cbs_reserve.o cbs_alloc.o cbs_scatter.o cbs_free.o
 cbs-y += cbs_percpu.o cbs_track.o cbs_report.o cbs_trace.o
 cbs-y += cbs_show.o cbs_debugfs.o cbs_main.o
 
-obj-$(CONFIG_CBS_KUNIT_TEST) += cbs_kunit.o tests/
-obj-$(CONFIG_CBS_FIXTURE) += tests/
+obj-$(CONFIG_CBS_KUNIT_TEST) += cbs_kunit.o
+obj-$(or $(CONFIG_CBS_KUNIT_TEST),$(CONFIG_CBS_FIXTURE)) += tests/
 obj-$(CONFIG_CBS_SAMPLES) += samples/
 obj-$(or $(CONFIG_CBS_REPLAY),$(CONFIG_CBS_BENCH)) += bench/

@@ -41,8 +41,9 @@ need python3 qemu-system-x86:qemu-system-x86_64
 kernel=$("$top/scripts/kernel.sh" "$name")
 parser=$("$top/scripts/kernel.sh" "source-${name##*-}")/tools/testing/kunit/kunit.py
 say "Building the modules for $name"
+# On 6.1, UBSAN checks only the code that asks for it.
 modules=$("$top/scripts/build.sh" "$kernel" "${COVERAGE:+coverage-}test" CONFIG_CBS_KUNIT_TEST=m \
-	CONFIG_CBS_SAMPLES=m ${COVERAGE:+CONFIG_CBS_COVERAGE=y})
+	CONFIG_CBS_SAMPLES=m UBSAN_SANITIZE=y ${COVERAGE:+CONFIG_CBS_COVERAGE=y})
 logs=$modules/logs
 rm -rf "$logs"
 mkdir "$logs"

@@ -14,6 +14,9 @@ echo 0 >$failslab/ignore-gfp-wait
 echo 0 >$failslab/verbose
 echo -1 >$failslab/times
 
+# A kernel that has KCSAN boots with it off.
+[ ! -e /sys/kernel/debug/kcsan ] || echo on >/sys/kernel/debug/kcsan
+
 insmod cbs.ko
 insmod cbs_test.ko seed="$1"
 shift
@@ -30,6 +33,7 @@ while [ ! -e /tmp/stop ]; do
 done &
 
 insmod cbs_torture.ko "$@"
+[ ! -e /sys/kernel/debug/kcsan ] || has "$(cat /sys/kernel/debug/kcsan)" '^setup_watchpoints: [1-9]'
 touch /tmp/stop
 wait
 rmmod cbs_torture cbs_test cbs
