@@ -29,6 +29,14 @@ cbs-y += cbs_percpu.o cbs_track.o cbs_report.o cbs_trace.o
 cbs-y += cbs_show.o cbs_debugfs.o cbs_main.o
 
 obj-$(CONFIG_CBS_KUNIT_TEST) += cbs_kunit.o
-obj-$(or $(CONFIG_CBS_KUNIT_TEST),$(CONFIG_CBS_FIXTURE)) += tests/
-obj-$(CONFIG_CBS_SAMPLES) += samples/
-obj-$(or $(CONFIG_CBS_REPLAY),$(CONFIG_CBS_BENCH)) += bench/
+
+# "make clean" enters even the directories of obj-, and not every copy has these.
+ifneq ($(CONFIG_CBS_KUNIT_TEST)$(CONFIG_CBS_FIXTURE),)
+obj-$(or $(CONFIG_CBS_KUNIT_TEST),m) += tests/
+endif
+ifneq ($(CONFIG_CBS_SAMPLES),)
+obj-m += samples/
+endif
+ifneq ($(CONFIG_CBS_REPLAY)$(CONFIG_CBS_BENCH),)
+obj-m += bench/
+endif

@@ -14,7 +14,7 @@ make                 Build cbs.ko for the kernel in KDIR (default: the running o
 make install         Install it for that kernel, under DESTDIR; also: make uninstall
 make deb             Build the cbs-dkms package
 make demo            Run the sample drivers on Debian's stock kernel, in QEMU
-                       SERIES=6.12 for that kernel instead of the default
+                       SERIES=6.12 for that kernel instead of the default; also for replay, shell
 make test            Build a test kernel, and run the test suites in QEMU
                        FILTER=name or glob, SEED=number
 make test-all        The same on every supported kernel, with the slow suites
@@ -31,8 +31,9 @@ make htmldocs        Build the manual, in build/html
 make lint            Run checkpatch, kernel-doc, W=1, sparse, shellcheck, flake8, mypy
 make clean           Remove what was built here; the cache of kernels stays
 
-On Debian these install the tools that they need, and say so. Elsewhere, set
-KERNEL to a built kernel tree (demo, replay) and KERNEL_SRC to a clean one (test).
+On Debian 12, the targets from deb to lint install the tools that they need, and
+say so. Elsewhere, set KERNEL to a built kernel tree (demo, replay, shell, lint)
+and KERNEL_SRC to a clean one (test, bench, htmldocs, lint).
 Kernels are kept in CBS_CACHE (default: ~/.cache/cbs).
 endef
 export HELP
@@ -58,7 +59,7 @@ demo:
 	@scripts/demo.sh $(STOCK)
 
 shell:
-	@scripts/demo.sh $(if $(GDB),test-6.12 shell -g,$(STOCK) shell)
+	@scripts/demo.sh $(if $(filter-out 0,$(GDB)),test-6.12 shell -g,$(STOCK) shell)
 
 test:
 	@scripts/test.sh test-6.12
@@ -67,7 +68,7 @@ test-all:
 	@scripts/test-all.sh
 
 torture:
-	@FILTER=torture TIME_LIMIT=7200 scripts/test.sh $(if $(KCSAN),kcsan,test)-6.12 \
+	@FILTER=torture TIME_LIMIT=7200 scripts/test.sh $(if $(filter-out 0,$(KCSAN)),kcsan,test)-6.12 \
 		operations=$(or $(OPERATIONS),10000000)
 
 coverage:

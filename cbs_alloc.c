@@ -243,7 +243,7 @@ static int await_change(struct cbs_call *call, unsigned long start, long timeout
 	if (signal_pending(current))
 		return -ERESTARTSYS;
 
-	cbs_pool_release(call);
+	cbs_pool_drop_lock(call);
 	wait_event_interruptible_timeout(pool->wait, READ_ONCE(pool->generation) != seen, timeout);
 	cbs_pool_lock(call);
 	return 0;

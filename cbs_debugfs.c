@@ -125,7 +125,7 @@ static void show_node(const struct cbs_spot *spot, struct seq_file *m)
 	block = cbs_tree_locate(&walk->set->tree, spot->range.base).above;
 	if (block && block->range.base == spot->range.base)
 		cbs_node_describe(block, m);
-	cbs_pool_release(&call);
+	cbs_pool_drop_lock(&call);
 }
 
 /* The file's name says which of the three it is. */

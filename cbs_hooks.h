@@ -12,7 +12,7 @@
  * @fail: Asked before each allocation of a block or of caches, which fails if
  *	it says so.
  * @visit: Told of each block that a search looks at, and of each step on a list.
- * @lock: Told each time that a pool's lock is taken.
+ * @lock: Told each time that a pool's lock is taken, but by a direct route.
  */
 struct cbs_hooks {
 	bool (*fail)(gfp_t gfp);

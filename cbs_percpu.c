@@ -89,7 +89,7 @@ static noinline bool find_span(struct cbs_pool *pool, struct cbs_cache *cache,
 	span = cbs_pool_span(pool, range);
 	if (span)
 		cache->span = span->range;
-	cbs_pool_release(&call);
+	cbs_pool_drop_lock(&call);
 	return span;
 }
 

@@ -23,7 +23,7 @@ void cbs_pool_lock_at(struct cbs_call *call, u64 addr)
 	cbs_pool_lock(call);
 	while (unlikely(fl->count) && !cbs_list_approach(fl, addr, stride)) {
 		place = fl->low.count;
-		cbs_pool_release(call);
+		cbs_pool_drop_lock(call);
 		cbs_pool_lock(call);
 		if (place != fl->low.count)
 			stride *= 2;
@@ -174,7 +174,8 @@ void cbs_pool_read_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats)
  * @pool: The pool.
  * @stats: Receives the figures, or zeros if the call is refused.
  *
- * Like the other calls that only look, this first drains any per-CPU caches.
+ * Like cbs_pool_is_free() and cbs_pool_next_free(), this first drains any
+ * per-CPU caches.
  *
  * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed.
  */
@@ -191,7 +192,7 @@ void cbs_pool_get_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats)
 	cbs_percpu_drain(pool);
 	cbs_pool_lock(&call);
 	cbs_pool_read_stats(pool, stats);
-	cbs_pool_release(&call);
+	cbs_pool_drop_lock(&call);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_get_stats);
 
@@ -203,7 +204,7 @@ bool cbs_pool_next(struct cbs_pool *pool, struct cbs *set, u64 addr, struct cbs_
 
 	cbs_pool_lock_at(&call, addr);
 	found = cbs_core_next(set, addr, spot);
-	cbs_pool_release(&call);
+	cbs_pool_drop_lock(&call);
 	if (found)
 		spot->range.base = max(spot->range.base, addr);
 	return found;
@@ -309,7 +310,7 @@ int cbs_pool_check(struct cbs_pool *pool)
 	if (!err) {
 		cbs_pool_lock(&call);
 		err = valid(pool) ? 0 : -EUCLEAN;
-		cbs_pool_release(&call);
+		cbs_pool_drop_lock(&call);
 	}
 	return cbs_pool_result(pool, err, 0, 0);
 }

@@ -237,7 +237,7 @@ static __always_inline void cbs_pool_lock(struct cbs_call *call)
 }
 
 /* Unlock after only looking. */
-static __always_inline void cbs_pool_release(struct cbs_call *call)
+static __always_inline void cbs_pool_drop_lock(struct cbs_call *call)
 	__releases(&call->pool->lock)
 {
 	WRITE_ONCE(call->pool->holder, NULL);
@@ -279,7 +279,7 @@ static __always_inline void cbs_pool_unlock(struct cbs_call *call, int err)
 		WRITE_ONCE(pool->bypass, pool->bypass - 1);
 	if (unlikely(cbs_pool_untidy(pool)))
 		cbs_pool_settle(pool, err);
-	cbs_pool_release(call);
+	cbs_pool_drop_lock(call);
 }
 
 /* Call this under the lock, or a waiter could destroy the pool meanwhile. */

@@ -54,7 +54,7 @@ static int stock_sleeping(struct cbs_call *call)
 	struct cbs_spares fresh = {};
 	int err;
 
-	cbs_pool_release(call);
+	cbs_pool_drop_lock(call);
 	err = cbs_spares_fill(tree, &fresh, call->wanted, slab_gfp(call->gfp));
 	if (err)
 		cbs_spares_trim(tree, &fresh, 0);
@@ -72,7 +72,7 @@ static void drain_caches(struct cbs_call *call)
 {
 	call->drained = true;
 	WRITE_ONCE(call->pool->bypass, call->pool->bypass + 1);
-	cbs_pool_release(call);
+	cbs_pool_drop_lock(call);
 	cbs_percpu_drain(call->pool);
 	cbs_pool_lock(call);
 }
@@ -150,7 +150,7 @@ static int drain(struct cbs_pool *pool, gfp_t gfp)
 		cbs_core_drain(&pool->free, min(tree->spares.count, BATCH));
 		done = trim(pool);
 		listed = pool->free.list.count;
-		cbs_pool_release(&call);
+		cbs_pool_drop_lock(&call);
 		if (done)
 			return 0;
 

@@ -75,7 +75,7 @@ void cbs_show_stats(struct cbs_pool *pool, struct seq_file *m)
 	cbs_pool_lock(&call);
 	cbs_pool_read_stats(pool, &stats);
 	history = pool->history;
-	cbs_pool_release(&call);
+	cbs_pool_drop_lock(&call);
 
 	seq_printf(m, "grain: %llu\n", pool->free.grain);
 	seq_printf(m, "total: %llu\n", stats.total);

@@ -252,9 +252,13 @@ static void finish(struct contender *c)
 
 static bool chosen(const struct contender *c)
 {
-	const char *at = strstr(only, c->with->name);
+	size_t len = strlen(c->with->name);
+	const char *at;
 
-	return !*only || (at && strchr(",", at[strlen(c->with->name)]));
+	for (at = only; *at; at += strcspn(at, ","), at += *at == ',')
+		if (!strncmp(at, c->with->name, len) && strchr(",", at[len]))
+			return true;
+	return !*only;
 }
 
 static void race(u64 *times)

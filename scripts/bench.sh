@@ -15,7 +15,10 @@ for workload in "${workloads[@]}"; do
 		die "no workload is called '$workload'; there are: $generated"
 done
 [[ ${ROUNDS:=11} =~ ^([1-9]|[12][0-9]|3[01])$ ]] || die "ROUNDS is '$ROUNDS', not from 1 to 31"
-[[ ${ONLY:=} =~ ^[a-z_,-]*$ ]] || die "ONLY is '$ONLY', not names with commas between"
+allocators='cbs|cbs-percpu|gen_pool|drm_mm-low|drm_mm-best|maple|iova|drm_buddy'
+ONLY=${ONLY:-}
+ONLY=${ONLY// /,}
+[[ ${ONLY:+$ONLY,} =~ ^(($allocators),)*$ ]] || die "ONLY is '$ONLY', not some of: ${allocators//|/ }"
 
 paths=("${TRACE:-}")
 [ -e "${TRACE:-}" ] || read -ra paths <<<"${TRACE:-}"

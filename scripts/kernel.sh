@@ -6,7 +6,7 @@
 # compile modules against. NAME is one of:
 #
 #   stock          Debian's default kernel, or the built tree in $KERNEL
-#   stock-SERIES   Debian's kernel of that series, as in stock-6.12
+#   stock-SERIES   Debian's kernel of that series, as in stock-6.12, or $KERNEL
 #   source-SERIES  Debian's kernel source, or the clean tree in $KERNEL_SRC
 #   CONFIG-SERIES  that source built with configs/CONFIG.config, as in test-6.12
 
@@ -45,11 +45,15 @@ own_kernel() {
 stock() {
 	local series=$1 meta=linux-image-amd64 image dir
 
+	if [ -n "${KERNEL:-}" ]; then
+		own_kernel
+		return
+	fi
 	have_lists "set KERNEL to a built x86-64 kernel tree"
 	need pahole
 	[[ $(field $meta Version) == "$series"* ]] || meta=linux-image-${series%.}-amd64
 	image=$(depends "$meta" linux-image-)
-	[ -n "$image" ] || die "this Debian release has no package $meta"
+	[ -n "$image" ] || die "apt has no $meta; on Debian 12, 6.12 comes from bookworm-security"
 	dir=$cache/stock-$(field "$image" Version | tr -c 'a-z0-9.\n' -)
 	locked "$dir" fetch_stock "$dir" "${image#linux-image-}"
 	echo "$dir"
@@ -74,7 +78,7 @@ source_tree() {
 	have_lists "set KERNEL_SRC to a clean kernel source tree"
 	need xz-utils:xz
 	version=$(field "$package" Version | tr -c 'a-z0-9.\n' -)
-	[ -n "$version" ] || die "this Debian release has no package $package"
+	[ -n "$version" ] || die "apt has no $package; on Debian 12, 6.12 comes from bookworm-security"
 	dir=$cache/source-$version
 	locked "$dir" fetch_source "$dir" "$package"
 	echo "$dir"
@@ -134,7 +138,7 @@ built() {
 [ $# = 1 ] || die "usage: kernel.sh NAME"
 need_compiler
 case $1 in
-stock) if [ -n "${KERNEL:-}" ]; then own_kernel; else stock ''; fi ;;
+stock) stock '' ;;
 stock-*) stock "${1#*-}." ;;
 source-*) source_tree "${1#*-}" ;;
 *) built "${1%-*}" "${1##*-}" ;;

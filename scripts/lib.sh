@@ -46,7 +46,8 @@ apt_get() {
 	mkdir -p "$cache"
 	(
 		flock 9
-		as_root env DEBIAN_FRONTEND=noninteractive apt-get -qq "$@" >/dev/null
+		as_root env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300 \
+			"$@" >/dev/null
 	) 9>"$cache/apt.lock"
 }
 

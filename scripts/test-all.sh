@@ -6,6 +6,10 @@
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
 
+# Here, rather than in a suite, where neither a message nor a prompt would show.
+need pahole
+[ "$(id -u)" != 0 ] || need mmdebstrap
+
 make_tmp
 passed=0 failed=0
 
@@ -25,9 +29,13 @@ on() {
 
 # The other kernels are built with whatever time the tests leave idle.
 "$top/scripts/kernel.sh" test-6.12 >/dev/null
+set -m
 for kernel in um-6.12 test-6.1 i386-6.12 rt-6.12 tiny-6.12; do
 	nice -n 19 "$top/scripts/kernel.sh" $kernel || true
-done &>/dev/null &
+done </dev/null &>/dev/null &
+builder=$!
+set +m
+trap 'kill -- -$builder 2>/dev/null || true; rm -rf "$tmp"' EXIT
 
 in_guests='cbs|cbs_*|debugfs|lifetimes|torture'
 [ "${1:-}" = --after-test ] || on test-6.12 ''
@@ -44,6 +52,5 @@ else
 	failed=$((failed + 1))
 fi
 
-wait
 echo "$passed passed, $failed failed"
 [ $failed = 0 ]

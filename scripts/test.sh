@@ -20,6 +20,7 @@ name=$1
 parameters=("${@:2}")
 seed=${SEED:-1}
 [[ $seed =~ ^[0-9]{1,9}$ ]] || die "SEED is '$seed', not a number of up to 9 digits"
+seed=$((10#$seed))
 
 declare -A sources
 suites=() all=()
@@ -109,6 +110,6 @@ for suite in "${suites[@]}"; do
 	read -r p f s <"$logs/$suite.counts" || { p=0 f=1 s=0; }
 	passed=$((passed + p)) failed=$((failed + f)) skipped=$((skipped + s))
 done
-[ $skipped = 0 ] || say "$skipped cases do not apply to this kernel"
+[ $skipped = 0 ] || say "$skipped cases were skipped"
 echo "$passed passed, $failed failed"
 [ $failed = 0 ] && [ $passed != 0 ]

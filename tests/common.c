@@ -112,7 +112,7 @@ void cbs_test_drop_spares(struct cbs_pool *pool)
 	cbs_pool_lock(&call);
 	while (cbs_pool_surplus(pool) > 0)
 		kfree(cbs_spares_pop(&pool->free.tree.spares));
-	cbs_pool_release(&call);
+	cbs_pool_drop_lock(&call);
 }
 EXPORT_SYMBOL_GPL(cbs_test_drop_spares);
 

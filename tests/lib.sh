@@ -54,7 +54,7 @@ same() {
 
 # has TEXT PATTERN: some line of TEXT matches.
 has() {
-	printf '%s\n' "$1" | grep -qE -- "$2" || { printf 'no /%s/ in:\n%s\n' "$2" "$1"; exit 1; }
+	printf '%s\n' "$1" | grep -E -- "$2" >/dev/null || { printf 'no /%s/ in:\n%s\n' "$2" "$1"; exit 1; }
 }
 
 # fails COMMAND...: print what it says, and fail if it succeeds.
@@ -85,7 +85,8 @@ logged() {
 no_leaks() {
 	local kmemleak=/sys/kernel/debug/kmemleak
 
-	[ -e $kmemleak ] || return 0
+	# The kernel for KCSAN is the one without it.
+	[ ! -e /sys/kernel/debug/kcsan ] || return 0
 	echo scan >$kmemleak
 	sleep 5
 	echo scan >$kmemleak

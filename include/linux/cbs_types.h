@@ -34,7 +34,8 @@ static inline u64 cbs_range_size(const struct cbs_range *range)
  *
  * Set @mem or @io. With neither there is no backing, and @base and @size are
  * ignored. @base and the pointer must both be aligned to the size of a pointer. Free
- * ranges may be read and written at any time; allocated ones never are.
+ * ranges may be read and written at any time; allocated ones are left alone,
+ * unless damage to the list goes unnoticed.
  */
 struct cbs_backing {
 	u64 base, size;

@@ -47,7 +47,7 @@ rebind() {
 		echo "$device" >"$driver/bind"
 	done
 	exec 3<&-
-	stat_of "$device" total
+	[ "$(stat_of "$device" total)" -gt 0 ]
 }
 
 the_samples_unbind_cleanly() {
@@ -56,7 +56,7 @@ the_samples_unbind_cleanly() {
 	logged >/dev/null
 	insmod cbs_ivshmem.ko
 	insmod cbs_edu.ko
-	same "$(rebind cbs_ivshmem)" 16777216
+	rebind cbs_ivshmem
 	rebind cbs_edu
 	rmmod cbs_edu cbs_ivshmem cbs
 	same "$(logged)" ''

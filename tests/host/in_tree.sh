@@ -15,7 +15,7 @@ work=$cache/in-tree-$(basename "$source")
 
 link_tree() {
 	rm -rf "${work:?}/tree"
-	cp -al "$source" "$work/tree" || cp -a "$source" "$work/tree"
+	cp -al "$source" "$work/tree" || cp -aT "$source" "$work/tree"
 }
 
 locked "$work" link_tree
@@ -37,7 +37,7 @@ built_in_it_starts_before_the_drivers() {
 	has "$(nm -n .kunit/vmlinux | grep -E '__initcall(3_start|.*cbs_main_init)' | head -n 1)" cbs_main_init
 }
 
-as_a_module_it_compiles() {
+as_a_module_it_compiles_and_cleans() {
 	rm -rf "$work/modular"
 	mkdir "$work/modular"
 	printf 'CONFIG_%s\n' 64BIT=y MODULES=y PCI=y KUNIT=m CBS=m CBS_KUNIT_TEST=m CBS_SAMPLES=m \
@@ -45,7 +45,8 @@ as_a_module_it_compiles() {
 	make -s O="$work/modular" KCONFIG_ALLCONFIG="$work/modular/wanted" allnoconfig
 	make -s O="$work/modular" -j"$jobs" lib/cbs/
 	ls "$work"/modular/lib/cbs/{cbs,cbs_kunit,tests/cbs_test,samples/cbs_ivshmem}.o
+	make -s O="$work/modular" clean
 }
 
 run_suite in_tree built_in_it_passes_under_kunit_py built_in_it_starts_before_the_drivers \
-	as_a_module_it_compiles
+	as_a_module_it_compiles_and_cleans

@@ -35,16 +35,19 @@ make_system() {
 
 make_tmp
 root=$tmp/root
-if [ "$(id -u)" = 0 ]; then
+if [ "$(id -u)" = 0 ] && unshare --mount true; then
 	system=$cache/system-$(sha256sum <<<"${releases[*]}" | cut -c-12)
 	locked "$system" make_system "$system"
 	cp -a "$system/root" "$root"
 	cp -r "$top/tests/client" "$root/usr/src/client-1"
 fi
 
+need_chroot() {
+	[ -d "$root" ] || skip 'a chroot needs root, and the right to mount'
+}
+
 # inside COMMAND...: run it in the chroot, whose mounts go when it ends.
 inside() {
-	[ -d "$root" ] || skip 'a chroot needs root'
 	unshare --mount sh -c 'mount -t proc proc "$0/proc" && exec chroot "$0" "$@"' "$root" \
 		env -i PATH=/usr/sbin:/usr/bin "$@"
 }
@@ -88,6 +91,7 @@ client_by_hand() {
 the_package_serves_clients_and_leaves_nothing() {
 	local before i
 
+	need_chroot
 	before=$(files)
 	cp "$(make -s -C "$top" deb)" "$root/tmp/cbs.deb"
 	inside dpkg -i /tmp/cbs.deb
@@ -105,6 +109,7 @@ the_package_serves_clients_and_leaves_nothing() {
 make_install_serves_clients_and_uninstall_leaves_nothing() {
 	local before i
 
+	need_chroot
 	before=$(files)
 	# The files as they are now, whether committed or not.
 	mkdir "$root/tmp/origin"
@@ -125,6 +130,7 @@ make_install_serves_clients_and_uninstall_leaves_nothing() {
 destdir_takes_everything() {
 	local before make=(make -s -C /tmp/cbs KDIR="/lib/modules/${releases[1]}/build" 'DESTDIR=/tmp/a b')
 
+	need_chroot
 	before=$(files)
 	inside "${make[@]}" install
 	diff <(echo "$before") <(files)
