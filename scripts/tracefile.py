@@ -5,6 +5,7 @@
 import argparse
 import codecs
 import math
+import os
 import re
 import struct
 import sys
@@ -55,10 +56,12 @@ def decode(data: bytes) -> str:
 def read_lines(path: str) -> Iterator[tuple[int, str]]:
     try:
         with open(path, "rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            # A pipe has no size, so what is read counts too.
+            size = os.fstat(file.fileno()).st_size
+            data = file.read(MAX_BYTES + 1) if size <= MAX_BYTES else b""
     except OSError as error:
         raise TraceError(f"{path}: {error.strerror}") from None
-    if len(data) > MAX_BYTES:
+    if max(size, len(data)) > MAX_BYTES:
         raise TraceError(f"{path}: larger than the limit of {MAX_BYTES >> 20} MiB")
     # A mark may also begin a later line, where files were joined.
     return enumerate((line.lstrip("\ufeff") for line in NEWLINE.split(decode(data))), 1)

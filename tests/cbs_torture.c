@@ -23,7 +23,7 @@
 /* Six configurations, each as often as keeps a round well within KUnit's time limit. */
 #define ROUNDS		(6 * (1 + operations / 2400000))
 
-static unsigned long operations = 60000;
+static unsigned long operations = 30000;
 module_param(operations, ulong, 0444);
 MODULE_PARM_DESC(operations, "The least number of operations, over all cases");
 

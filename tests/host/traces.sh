@@ -26,8 +26,7 @@ f 1
 events() {
 	cat >"$tmp/in"
 	"$top/scripts/tracefile.py" "$@" "$tmp/in" "$tmp/out" >/dev/null || return
-	python3 -c 'import struct, sys
-for event in struct.iter_unpack("<QQIII4x", sys.stdin.buffer.read()): print(*event)' <"$tmp/out"
+	od -v -An -w32 -tu4 "$tmp/out" | awk '{ print $1, $3, $5, $6, $7 }'
 }
 
 a_clean_trace_is_read() {
