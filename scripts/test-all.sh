@@ -18,7 +18,7 @@ on() {
 	local last
 
 	say "=== $1 ==="
-	FILTER=$2 "$top/scripts/test.sh" "$1" "${@:3}" | tee "$tmp/out" | sed "\$s/.*/$1 gave &./" || true
+	FILTER=$2 "$top/scripts/test.sh" "$1" "${@:3}" | tee "$tmp/out" | sed -u "\$s/.*/$1 gave &./" || true
 	last=$(tail -n 1 "$tmp/out")
 	if [[ $last =~ ^([0-9]+)\ passed,\ ([0-9]+)\ failed$ && $last != '0 passed, 0 failed' ]]; then
 		passed=$((passed + BASH_REMATCH[1])) failed=$((failed + BASH_REMATCH[2]))
