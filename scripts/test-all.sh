@@ -39,7 +39,7 @@ trap 'kill -- -$builder 2>/dev/null || true; rm -rf "$tmp"' EXIT
 
 in_guests='cbs|cbs_*|debugfs|lifetimes|torture'
 [ "${1:-}" = --after-test ] || on test-6.12 ''
-on test-6.12 'loading|replay|packaging|in_tree|runner'
+on test-6.12 'lifetimes|loading|replay|packaging|in_tree|runner'
 TIME_LIMIT=1200 on um-6.12 cbs_exhaustive grains=12
 on test-6.1 "$in_guests|loading"
 on i386-6.12 "$in_guests"
