@@ -19,10 +19,12 @@ on() {
 
 	say "=== $1 ==="
 	FILTER=$2 "$top/scripts/test.sh" "$1" "${@:3}" | tee "$tmp/out" | sed -u "\$s/.*/$1 gave &./" || true
+	grep '^FAILED: ' "$tmp/out" >>"$tmp/failures" || true
 	last=$(tail -n 1 "$tmp/out")
 	if [[ $last =~ ^([0-9]+)\ passed,\ ([0-9]+)\ failed$ && $last != '0 passed, 0 failed' ]]; then
 		passed=$((passed + BASH_REMATCH[1])) failed=$((failed + BASH_REMATCH[2]))
 	else
+		echo "FAILED: no suite ran on $1" >>"$tmp/failures"
 		failed=$((failed + 1))
 	fi
 }
@@ -39,18 +41,20 @@ trap 'kill -- -$builder 2>/dev/null || true; rm -rf "$tmp"' EXIT
 
 in_guests='cbs|cbs_*|debugfs|lifetimes|torture'
 [ "${1:-}" = --after-test ] || on test-6.12 ''
-on test-6.12 'lifetimes|loading|replay|packaging|in_tree|runner'
+on test-6.12 'lifetimes|loading|replay|packaging|in_tree'
 TIME_LIMIT=1200 on um-6.12 cbs_exhaustive grains=12
 on test-6.1 "$in_guests|loading"
 on i386-6.12 "$in_guests"
-on rt-6.12 "$in_guests"
+on rt-6.12 "$in_guests|runner"
 
 say "=== tiny-6.12: no SMP, debugfs, tracing, PCI or KUnit ==="
 if "$top/scripts/build.sh" "$("$top/scripts/kernel.sh" tiny-6.12)" plain KCFLAGS=-Werror; then
 	passed=$((passed + 1))
 else
+	echo "FAILED: the build for tiny-6.12" >>"$tmp/failures"
 	failed=$((failed + 1))
 fi
 
+cat "$tmp/failures"
 echo "$passed passed, $failed failed"
 [ $failed = 0 ]

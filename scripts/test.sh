@@ -77,7 +77,7 @@ judge() {
 
 	run "$suite" &>"$logs/$suite.out" || faults=1
 	touch "$logs/$suite.log"
-	ktap "$logs/$suite.log" | python3 -B "$parser" parse &>"$report" || faults=1
+	python3 -B "$parser" parse < <(ktap "$logs/$suite.log") &>"$report" || faults=1
 	! grep -q '\[ERROR\]' "$report" || faults=1
 	if ! grep -aqE "^(not )?ok [0-9]+ (- )?$suite( #.*)?\$" "$logs/$suite.log"; then
 		echo "error: the suite $suite gave no result" >>"$logs/$suite.out"
@@ -109,6 +109,9 @@ passed=0 failed=0 skipped=0
 for suite in "${suites[@]}"; do
 	read -r p f s <"$logs/$suite.counts" || { p=0 f=1 s=0; }
 	passed=$((passed + p)) failed=$((failed + f)) skipped=$((skipped + s))
+	# Again, where the end of a long output shows it.
+	[ "$f" = 0 ] || echo "FAILED: $suite on $name: $(cat "$logs/$suite".{out,report} |
+		grep -aE '^error: |\] \[(FAILED|ERROR)\]' | sed -n '1,3{s/^\[[0-9:]*\] //;p}' | paste -sd ';')"
 done
 [ $skipped = 0 ] || say "$skipped cases were skipped"
 echo "$passed passed, $failed failed"

@@ -1,6 +1,6 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-only
-# shellcheck disable=SC2317
+# shellcheck disable=SC2016,SC2317
 # The test runner fails when it should, on suites made to go wrong.
 #
 # slow: it builds the modules again, and waits for a hang
@@ -10,6 +10,7 @@
 # shellcheck source=tests/lib.sh
 . "$top/tests/lib.sh"
 make_tmp
+kernel=$1
 tar -C "$top" --exclude=./build --exclude=./.git -c . | tar -C "$tmp" -x
 
 # verdict LINE...: the last line and the status, for a suite of these lines.
@@ -17,7 +18,7 @@ verdict() {
 	local status=0
 
 	printf '%s\n' '. /data/lib.sh' "$@" >"$tmp/tests/guest/trial.sh"
-	FILTER=${only:-trial} TIME_LIMIT=20 "$tmp/scripts/test.sh" um-6.12 >"$tmp/out" 2>&1 || status=$?
+	FILTER=${only:-trial} "$tmp/scripts/test.sh" "$kernel" >"$tmp/out" 2>&1 || status=$?
 	echo "$(tail -n 1 "$tmp/out"); $status"
 }
 
@@ -31,8 +32,13 @@ a_kernel_warning_fails() {
 }
 
 a_hang_fails() {
-	same "$(verdict 'run_suite trial true' 'sleep 1000')" '1 passed, 1 failed; 1'
-	has "$(cat "$tmp/out")" 'stopped after 20 seconds'
+	has "$(TIME_LIMIT=15 verdict 'run_suite trial true' 'sleep 1000')" ' passed, 1 failed; 1$'
+	has "$(cat "$tmp/out")" '^FAILED: trial .*stopped after 15 seconds'
+}
+
+a_console_that_lags_loses_nothing() {
+	same "$(verdict 'line=$(printf %900s .)' 'for i in $(seq 500); do emit "$line"; done' \
+		'run_suite trial true')" '1 passed, 0 failed; 0'
 }
 
 a_missing_suite_fails() {
@@ -46,5 +52,5 @@ no_cases_fail() {
 	same "$(only=cbs_cases verdict)" '0 passed, 1 failed; 1'
 }
 
-run_suite runner results_are_counted a_kernel_warning_fails a_hang_fails a_missing_suite_fails \
-	no_cases_fail
+run_suite runner results_are_counted a_kernel_warning_fails a_hang_fails \
+	a_console_that_lags_loses_nothing a_missing_suite_fails no_cases_fail
