@@ -21,8 +21,9 @@
 . "$(dirname "$0")/debian.sh"
 
 limit=120 cpus=2 memory=512 log='' files=() qemu=() gdb='' interactive=''
+# On a busy host, an emulated timer can fail the check that the kernel makes at boot.
 cmdline=(panic=-1 oops=panic panic_on_warn=1 printk.time=0 printk.devkmsg=on
-	log_buf_len=4M loglevel=7 nokaslr)
+	log_buf_len=4M loglevel=7 nokaslr no_timer_check)
 
 while getopts t:c:m:a:d:f:l:gi option; do
 	case $option:${OPTARG:-} in
@@ -51,6 +52,8 @@ shift 3
 
 make_tmp
 log=${log:-$tmp/log}
+machine=(qemu-system-x86_64 -nodefaults -nic none -display none -no-reboot -M q35
+	-kernel "$kernel/image")
 
 configured() {
 	grep -qx "CONFIG_$1=y" "$kernel/build/.config"
@@ -86,13 +89,38 @@ boot_um() {
 		"${cmdline[@]}" 3>&1 &>"$log" </dev/null | tr -d '\r'
 }
 
+# A /dev/kvm in a virtual machine may open, and yet run no ordinary guest. Given no
+# root, a kernel that boots ends in a panic, and QEMU with it.
+try_kvm() {
+	if timeout --foreground -k 5 10 "${machine[@]}" -accel kvm -m 512 \
+		-append 'console=ttyS0 panic=-1' -serial "file:$tmp/trial" </dev/null &>/dev/null &&
+		grep -qa 'Kernel panic.*\(root fs\|working init\)' "$tmp/trial"; then
+		echo kvm
+	else
+		say "KVM boots no guest here within 10 seconds: emulating instead"
+		echo tcg
+	fi >"$1/accel"
+}
+
+# Print QEMU's accelerator. KVM is tried once for each boot of the host.
+accelerator() {
+	local dir
+
+	if [ -n "${ACCEL:-}" ]; then
+		[[ $ACCEL == @(kvm|tcg) ]] || die "ACCEL is '$ACCEL', not kvm or tcg"
+		echo "$ACCEL"
+	elif [ -w /dev/kvm ]; then
+		dir=$cache/kvm/$(cat /proc/sys/kernel/random/boot_id)
+		locked "$dir" try_kvm "$dir"
+		cat "$dir/accel"
+	else
+		echo tcg
+	fi
+}
+
 boot_qemu() {
 	local stdio=stdio,id=out
 
-	need qemu-system-x86:qemu-system-x86_64
-	if [ -w /dev/kvm ]; then
-		qemu+=(-accel kvm)
-	fi
 	if [ -n "$gdb" ]; then
 		qemu+=(-S -gdb "unix:${modules//,/,,}/gdb.sock,server,nowait")
 		say "Waiting for: gdb $kernel/build/vmlinux -ex 'target remote $modules/gdb.sock'"
@@ -104,9 +132,8 @@ boot_qemu() {
 		exec </dev/null
 	fi
 	# One socket for each CPU: without ACPI the kernel sees no further cores.
-	timeout --foreground -k 5 "$limit" qemu-system-x86_64 -nodefaults -nic none -display none \
-		-no-reboot -M q35 "${qemu[@]}" -accel tcg -smp "$cpus,sockets=$cpus" -m "$memory" \
-		-kernel "$kernel/image" -initrd "$tmp/initramfs" \
+	timeout --foreground -k 5 "$limit" "${machine[@]}" -accel "$accel" "${qemu[@]}" \
+		-smp "$cpus,sockets=$cpus" -m "$memory" -initrd "$tmp/initramfs" \
 		-append "console=ttyS0 cbs_out=ttyS1 ${cmdline[*]}" \
 		-serial "file:$log" -chardev "$stdio" -serial chardev:out
 }
@@ -121,7 +148,14 @@ status=0
 if configured UML; then
 	boot_um || status=$?
 else
-	boot_qemu || status=$?
+	need qemu-system-x86:qemu-system-x86_64
+	accel=$(accelerator)
+	if [ -n "$interactive" ]; then
+		boot_qemu || status=$?
+	else
+		# QEMU leaves its output non-blocking, so it must not have ours.
+		boot_qemu | cat || status=$?
+	fi
 fi
 sed -i 's/\r$//' "$log"
 
