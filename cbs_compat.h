@@ -25,7 +25,8 @@
 #define iommu_paging_domain_alloc(dev) (iommu_domain_alloc((dev)->bus) ?: ERR_PTR(-ENOMEM))
 #endif
 
-#if CBS_KERNEL < 613
+/* Only a test needs this, and a backport of it must not break other builds. */
+#if CBS_KERNEL < 613 && IS_ENABLED(CONFIG_CBS_KUNIT_TEST)
 #include <linux/hrtimer.h>
 
 static inline void hrtimer_setup(struct hrtimer *timer,

@@ -42,9 +42,10 @@ static void strike(void)
 	}
 }
 
+/* Not from the work item, which would race with the model. */
 static void strike_in_mid_call(void)
 {
-	if (device.countdown && !--device.countdown)
+	if (!current_work() && device.countdown && !--device.countdown)
 		strike();
 }
 

@@ -276,12 +276,16 @@ static void act(struct actor *a, unsigned int count)
 static enum hrtimer_restart tick(struct hrtimer *timer)
 {
 	struct actor *a = container_of(timer, struct actor, timer);
+	ktime_t start = ktime_get(), end;
 
 	/* PREEMPT_RT runs both kinds of timer in a thread. */
 	require(a, IS_ENABLED(CONFIG_PREEMPT_RT) || !in_hardirq() == (a->context == SOFTIRQ),
 		"the wrong context", 0);
 	act(a, 4);
-	hrtimer_forward_now(timer, ms_to_ktime(2));
+	/* However slow the machine, leave the threads most of each CPU. */
+	end = ktime_get();
+	hrtimer_set_expires(timer, end + clamp_t(ktime_t, 3 * (end - start), 2 * NSEC_PER_MSEC,
+						 50 * NSEC_PER_MSEC));
 	return HRTIMER_RESTART;
 }
 

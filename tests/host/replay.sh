@@ -58,6 +58,7 @@ record() {
 		pool starve 0 1
 		pool holes 0 3
 		pool starve 0 0
+		until [ "$(stat_of p listed)" = 0 ]; do sleep 0.1; done
 		pool free 0 0xf0 0x10
 		pool create 1 2 cached
 		pool add 1 0 0x1000
@@ -86,8 +87,8 @@ free addr=0x0 size=16
 free addr=0x20 size=16
 list_takeover listed=1 lost=0
 free addr=0x40 size=16
-free addr=0xf0 size=16
-list_recovery listed=0 lost=0"
+list_recovery listed=0 lost=0
+free addr=0xf0 size=16"
 		same "$(events_of cached | xargs)" 'alloc addr=0x0 size=16 align=0 free addr=0x0 size=16'
 	done
 }
