@@ -19,7 +19,7 @@
 static int hotplug_state;
 
 /* Give the @count oldest ranges back. */
-static void flush(struct cbs_pool *pool, struct cbs_magazine *mag, u64 size, unsigned int count)
+static void give_back(struct cbs_pool *pool, struct cbs_magazine *mag, u64 size, unsigned int count)
 {
 	struct cbs_call call = { .pool = pool };
 	unsigned int i;
@@ -67,7 +67,8 @@ bool cbs_percpu_alloc(struct cbs_pool *pool, const struct cbs_query *q, gfp_t gf
 	bool hit = false;
 
 	spin_lock_irqsave(&cache->lock, irq);
-	if (unlikely(!mag->count) && !READ_ONCE(pool->bypass))
+	/* A batch with gaps in it would scatter the later allocations that it serves. */
+	if (unlikely(!mag->count) && q->align / 2 < q->size && !READ_ONCE(pool->bypass))
 		refill(pool, mag, q, gfp);
 	if (likely(mag->count)) {
 		u64 top = mag->addrs[mag->count - 1];
@@ -104,7 +105,7 @@ static int keep(struct cbs_pool *pool, struct cbs_cache *cache, struct cbs_magaz
 	if (unlikely(mag->count && mag->addrs[mag->count - 1] == range.base))
 		return -EEXIST;
 	if (unlikely(mag->count == CBS_CACHE_DEPTH)) {
-		flush(pool, mag, cbs_range_size(&range), CBS_CACHE_BATCH);
+		give_back(pool, mag, cbs_range_size(&range), CBS_CACHE_BATCH);
 		if (mag->count == CBS_CACHE_DEPTH)
 			return -EAGAIN;
 	}
@@ -138,7 +139,7 @@ static void drain_cpu(struct cbs_pool *pool, unsigned int cpu)
 		struct cbs_magazine *mag = &cache->magazines[i];
 
 		if (mag->count)
-			flush(pool, mag, (i + 1) * pool->free.grain, mag->count);
+			give_back(pool, mag, (i + 1) * pool->free.grain, mag->count);
 	}
 	/* The drain may be for the removal of this span. */
 	cache->span = (struct cbs_range){};

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The caches of a pool with CBS_POOL_PERCPU. None of this is called under its lock. */
+/* The caches of a pool with CBS_POOL_PERCPU. What takes a cache's lock may take the pool's. */
 #ifndef _CBS_PERCPU_H
 #define _CBS_PERCPU_H
 

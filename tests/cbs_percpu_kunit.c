@@ -114,6 +114,22 @@ static void every_grain_can_be_had_and_freed_while_starved(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).largest, SIZE);
 }
 
+static void a_widely_aligned_request_does_not_scatter_later_ones(struct kunit *test)
+{
+	struct cbs_request req = { .size = WORD, .align = GRAINS / CBS_CACHE_BATCH * WORD };
+	struct cbs_pool *pool = cached_pool(test);
+	int i, err;
+	u64 addr;
+
+	migrate_disable();
+	err = cbs_pool_alloc_with(pool, &req, GFP_KERNEL, &addr);
+	for (i = 1; i < CBS_CACHE_BATCH && !err; i++)
+		err = cbs_pool_alloc(pool, WORD, GFP_KERNEL, &addr);
+	migrate_enable();
+	KUNIT_ASSERT_EQ(test, err, 0);
+	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).largest, SIZE - CBS_CACHE_BATCH * WORD);
+}
+
 static void a_cached_range_must_meet_the_constraints(struct kunit *test)
 {
 	struct cbs_pool *pool = cached_pool(test);
@@ -246,13 +262,6 @@ struct ring {
 	int err;
 };
 
-static atomic_t locks;
-
-static void count_lock(void)
-{
-	atomic_inc(&locks);
-}
-
 static void ring_fill(struct work_struct *work)
 {
 	struct ring *ring = container_of(work, struct ring, fill);
@@ -269,6 +278,17 @@ static void ring_empty(struct work_struct *work)
 
 	for (i = 0; i < BURST && !ring->err; i++)
 		ring->err = cbs_pool_free(ring->pool, ring->addrs[ring->tail++ % RING], WORD);
+}
+
+static atomic_t locks;
+
+static void count_lock(void)
+{
+	struct work_struct *work = current_work();
+
+	/* How often the pool's own work item runs depends on the machine's speed. */
+	if (!work || work->func == ring_fill || work->func == ring_empty)
+		atomic_inc(&locks);
 }
 
 static void run_rings(struct kunit *test, bool across)
@@ -320,6 +340,7 @@ static void rings_freed_on_other_cpus_seldom_take_the_lock(struct kunit *test)
 static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(cached_ranges_never_cause_a_failure, cbs_test_kinds),
 	KUNIT_CASE_PARAM(every_grain_can_be_had_and_freed_while_starved, cbs_test_kinds),
+	KUNIT_CASE_PARAM(a_widely_aligned_request_does_not_scatter_later_ones, cbs_test_kinds),
 	KUNIT_CASE_PARAM(a_cached_range_must_meet_the_constraints, cbs_test_kinds),
 	KUNIT_CASE_PARAM(a_cache_takes_nothing_from_outside_the_spans, cbs_test_kinds),
 	KUNIT_CASE_PARAM(a_double_free_is_refused_at_once_or_dropped_later, cbs_test_kinds),
