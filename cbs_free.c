@@ -154,19 +154,20 @@ int cbs_pool_free_part(struct cbs_pool *pool, u64 addr, u64 size, u64 part_addr,
 {
 	struct cbs_call call = { .pool = pool, .gfp = gfp };
 	struct cbs_range whole, part;
-	int err = cbs_pool_enter(pool) ?: cbs_pool_range(pool, addr, size, &whole) ?:
-		  cbs_pool_range(pool, part_addr, part_size, &part);
+	int err = cbs_pool_enter(pool) ?: cbs_pool_range(pool, addr, size, &whole);
 
-	if (!err && !cbs_range_holds(&whole, part.base, part.limit))
-		err = -EINVAL;
-	if (!err) {
-		might_alloc(gfp);
-		cbs_pool_lock_at(&call, addr);
-		do
-			err = check_allocated(pool, whole) ?: free_part(&call, whole, part);
-		while (cbs_pool_retry(&call, &err));
-		cbs_pool_unlock(&call, err);
-	}
+	if (err)
+		return cbs_pool_result(pool, err, addr, size);
+	err = cbs_pool_range(pool, part_addr, part_size, &part);
+	if (err || !cbs_range_holds(&whole, part.base, part.limit))
+		return cbs_pool_result(pool, err ?: -EINVAL, part_addr, part_size);
+
+	might_alloc(gfp);
+	cbs_pool_lock_at(&call, addr);
+	do
+		err = check_allocated(pool, whole) ?: free_part(&call, whole, part);
+	while (cbs_pool_retry(&call, &err));
+	cbs_pool_unlock(&call, err);
 	return cbs_pool_result(pool, err, addr, size);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_free_part);
@@ -205,17 +206,20 @@ int cbs_pool_resize(struct cbs_pool *pool, u64 addr, u64 size, u64 new_size, gfp
 {
 	struct cbs_call call = { .pool = pool, .gfp = gfp };
 	struct cbs_range old, new;
-	int err = cbs_pool_enter(pool) ?: cbs_pool_range(pool, addr, size, &old) ?:
-		  cbs_pool_range(pool, addr, new_size, &new);
+	int err = cbs_pool_enter(pool) ?: cbs_pool_range(pool, addr, size, &old);
 
-	if (!err) {
-		might_alloc(gfp);
-		cbs_pool_lock_at(&call, addr);
-		do
-			err = check_allocated(pool, old) ?: resize(&call, old, new);
-		while (cbs_pool_retry(&call, &err));
-		cbs_pool_conclude_at(&call, new, err);
-	}
+	if (err)
+		return cbs_pool_result(pool, err, addr, size);
+	err = cbs_pool_range(pool, addr, new_size, &new);
+	if (err)
+		return cbs_pool_result(pool, err, addr, new_size);
+
+	might_alloc(gfp);
+	cbs_pool_lock_at(&call, addr);
+	do
+		err = check_allocated(pool, old) ?: resize(&call, old, new);
+	while (cbs_pool_retry(&call, &err));
+	cbs_pool_conclude_at(&call, new, err);
 	return cbs_pool_result(pool, err, addr, size);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_resize);

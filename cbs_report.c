@@ -54,7 +54,11 @@ __cold void cbs_pool_remember(struct cbs_pool *pool, const struct cbs_request *r
 	if (misuse(err) || err == -ERESTARTSYS)
 		return;
 	history->request = *req;
-	history->largest = cbs_core_largest(&pool->free);
+	/* A call that names an address must not walk the whole list, so a bound will do. */
+	if (err == -EBUSY && pool->free.list.count)
+		history->largest = max(cbs_tree_largest(&pool->free.tree), pool->free.list.largest);
+	else
+		history->largest = cbs_core_largest(&pool->free);
 	history->free = cbs_core_size(&pool->free);
 	if (err == -EBUSY)
 		history->cause = CBS_CAUSE_BUSY;

@@ -54,7 +54,7 @@ static void expect_search(struct kunit *test, struct cbs_pool *pool, struct cbs_
 static void one_large_hole_among_many_small_is_found_at_once(struct kunit *test)
 {
 	struct cbs_pool *pool = holed_pool(test, KIND_NONE, PAGE, 0, 0, PAGE, 2 * PAGE, MANY);
-	u64 large = MANY / 4 * 2 * PAGE, middle = MANY * PAGE;
+	u64 large = MANY / 4 * 2 * PAGE, middle = MANY * PAGE, addr;
 	struct cbs_request req = { .size = 3 * PAGE };
 
 	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, large + PAGE, PAGE), 0);
@@ -76,6 +76,14 @@ static void one_large_hole_among_many_small_is_found_at_once(struct kunit *test)
 		window.window_limit = 0;
 		expect_search(test, pool, window, U64_MAX, 3 * depth(MANY));
 	}
+
+	/* cbs_pool_alloc() has a search of its own. */
+	cbs_test_visits();
+	KUNIT_EXPECT_EQ(test, cbs_pool_alloc(pool, 4 * PAGE, GFP_KERNEL, &addr), -ENOSPC);
+	KUNIT_EXPECT_EQ(test, cbs_test_visits(), 0);
+	KUNIT_ASSERT_EQ(test, cbs_pool_alloc(pool, 3 * PAGE, GFP_KERNEL, &addr), 0);
+	KUNIT_EXPECT_LE(test, cbs_test_visits(), depth(MANY));
+	KUNIT_EXPECT_EQ(test, addr, large);
 }
 
 static void misaligned_holes_are_passed_over(struct kunit *test)
@@ -178,6 +186,10 @@ static void a_long_list_gets_bounded_work_per_hold_of_the_lock(struct kunit *tes
 	most_arrivals = 0;
 	most_visits = 0;
 	WRITE_ONCE(cbs_hooks.lock, begin_hold);
+	/* A failure must not walk the list to record its largest range. */
+	pool->free.list.nr_largest = 0;
+	KUNIT_ASSERT_EQ(test, cbs_pool_alloc_at(pool, (MANY + 1) * WORD, WORD, GFP_ATOMIC), -EBUSY);
+	cancel_delayed_work_sync(&pool->work);
 	KUNIT_ASSERT_TRUE(test, cbs_pool_is_free(pool, 0, WORD));
 	cbs_test_fail_nth(ULONG_MAX);
 	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, (2 * MANY - 1) * WORD, WORD), 0);
@@ -201,7 +213,7 @@ static void pull_back(struct irq_work *work)
 
 static DEFINE_IRQ_WORK(pull_work, pull_back);
 
-/* The interrupt comes as soon as the lock is dropped. */
+/* The interrupt comes as soon as the lock is dropped, or in User-Mode Linux at a tick. */
 static void contest(void)
 {
 	if (in_task() && ++holds < 100)
@@ -228,7 +240,7 @@ static void a_seek_ends_though_the_cursor_is_pulled_back(struct kunit *test)
 	KUNIT_EXPECT_TRUE(test, cbs_pool_is_free(contested, (2 * count - 2) * WORD, WORD));
 	WRITE_ONCE(cbs_hooks.lock, NULL);
 	irq_work_sync(&pull_work);
-	KUNIT_EXPECT_LE(test, holds, 10);
+	KUNIT_EXPECT_LE(test, holds, 16);
 }
 
 static struct kunit_case cases[] = {

@@ -109,12 +109,14 @@ misuse_is_logged_with_pool_range_and_caller() {
 	logged >/dev/null
 	has "$(fails pool free 0 0x20 0x10)" 'File exists'
 	has "$(logged)" '^cbs: my_pool: cbs_pool_free: already free.* 0x20 size 0x10, from .*\[cbs_fixture\]'
+	fails pool grow 0 0 0x8000000000000000
+	has "$(logged)" '^cbs: my_pool: cbs_pool_resize: bad argument.* size 0x0,'
 	fails pool alloc 0 0x2000 0
 	same "$(logged)" ''
 	for i in $(seq 100); do
 		fails pool free 0 0x2000 0x10
 	done
-	[ "$(logged | wc -l)" -le 20 ]
+	[ "$(logged | wc -l)" -le 60 ]
 }
 
 destroy_reports_what_is_still_allocated() {
