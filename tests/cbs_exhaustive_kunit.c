@@ -199,12 +199,35 @@ static u32 try_scatters(struct space *s, unsigned int starvation)
 	return hash;
 }
 
-static void try_state(struct space *s)
+/* cbs_pool_alloc() and cbs_pool_free() have a route of their own in a default pool. */
+static void try_direct(struct space *s)
+{
+	unsigned int first, end, starvation;
+	struct cbs_rig *r = s->r;
+
+	for (starvation = 0; starvation <= 100; starvation += 100) {
+		cbs_test_starve(starvation);
+		for (first = 0; first < GRAINS; first++) {
+			struct cbs_request req = { .size = (first + 1) * WORD };
+
+			after(s, cbs_rig_alloc(r, &req), starvation);
+			for (end = first + 1; end <= GRAINS; end++) {
+				cbs_rig_probe(r, range_of(s, first, end));
+				if (!cbs_rig_alloc_at(r, range_of(s, first, end)))
+					continue;
+				cbs_test_drop_spares(r->pool);
+				cbs_rig_free(r, r->nr_live - 1);
+				after(s, true, starvation);
+			}
+		}
+	}
+}
+
+static void try_general(struct space *s)
 {
 	unsigned int first, end, starvation;
 	u32 hash;
 
-	restore(s);
 	try_requests(s);
 	for (starvation = 0; starvation <= 100; starvation += 100) {
 		cbs_test_starve(starvation);
@@ -218,6 +241,15 @@ static void try_state(struct space *s)
 		else if (s->r->backed)
 			KUNIT_ASSERT_EQ(s->r->test, hash, s->scattered);
 	}
+}
+
+static void try_state(struct space *s)
+{
+	restore(s);
+	if (s->r->pool->direct)
+		try_direct(s);
+	else
+		try_general(s);
 	cbs_rig_verify(s->r);
 	s->states++;
 	cond_resched();
@@ -247,11 +279,12 @@ static void idle(struct work_struct *work)
 {
 }
 
-static void try_share(struct kunit *test, enum cbs_test_kind kind)
+static void try_share(struct kunit *test, enum cbs_test_kind kind, unsigned int flags,
+		      unsigned int share, unsigned int nr_shares)
 {
-	unsigned int share = test->param_index, size, first, end;
+	unsigned int size, first, end;
 	struct space s = {
-		.r = cbs_rig_create(test, kind, WORD, CBS_POOL_BEST_FIT, share & 2 ? 5 * WORD : 0),
+		.r = cbs_rig_create(test, kind, WORD, flags, share & 2 ? 5 * WORD : 0),
 		.requests = cbs_test_zalloc(test, MAX_REQUESTS * sizeof(*s.requests)),
 		.answers = cbs_test_zalloc(test, MAX_REQUESTS * sizeof(*s.answers)),
 	};
@@ -259,12 +292,12 @@ static void try_share(struct kunit *test, enum cbs_test_kind kind)
 	/* The work item would change the split under the test. */
 	s.r->pool->work.work.func = idle;
 	cbs_rig_add(s.r, range_of(&s, 0, GRAINS));
-	for (size = 1; size <= GRAINS; size++)
+	for (size = 1; size <= GRAINS && !s.r->pool->direct; size++)
 		for (first = 0; first + size <= GRAINS; first++)
 			for (end = first + size; end <= GRAINS; end++)
 				add_requests(&s, size, range_of(&s, first, end));
 
-	for (s.free = share; s.free < BIT(GRAINS); s.free += SHARES)
+	for (s.free = share; s.free < BIT(GRAINS); s.free += nr_shares)
 		try_splits(&s);
 	cbs_rig_free_all(s.r);
 	kunit_info(test, "%u grains: %llu states, %llu operations\n", GRAINS, s.states,
@@ -282,17 +315,24 @@ static const void *shares(const void *prev, char *desc)
 
 static void every_state_and_split_of_a_backed_pool(struct kunit *test)
 {
-	try_share(test, test->param_index & 1 ? KIND_IO : KIND_MEM);
+	try_share(test, test->param_index & 1 ? KIND_IO : KIND_MEM, CBS_POOL_BEST_FIT,
+		  test->param_index, SHARES);
 }
 
 static void every_state_of_an_unbacked_pool(struct kunit *test)
 {
-	try_share(test, KIND_NONE);
+	try_share(test, KIND_NONE, CBS_POOL_BEST_FIT, test->param_index, SHARES);
+}
+
+static void every_state_and_split_on_the_direct_route(struct kunit *test)
+{
+	try_share(test, cbs_test_kind(test), 0, 0, 1);
 }
 
 static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(every_state_and_split_of_a_backed_pool, shares),
 	KUNIT_CASE_PARAM(every_state_of_an_unbacked_pool, shares),
+	KUNIT_CASE_PARAM(every_state_and_split_on_the_direct_route, cbs_test_kinds),
 	{}
 };
 
