@@ -34,7 +34,7 @@ done
 need python3
 make_tmp
 for i in "${!traces[@]}"; do
-	"$top/scripts/tracefile.py" --grain 4096 --free-all -- "${traces[i]}" "$tmp/$i" >/dev/null
+	"$top/scripts/tracefile.py" --grain 4096 --bench -- "${traces[i]}" "$tmp/$i" >/dev/null
 done
 kernel=$("$top/scripts/kernel.sh" um-6.12)
 modules=$("$top/scripts/build.sh" "$kernel" bench CONFIG_CBS_BENCH=m)

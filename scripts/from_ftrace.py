@@ -14,9 +14,10 @@ from tracefile import TraceError, read_lines
 EVENT = re.compile(r"(?:^|\s)cbs_(alloc|free|grow):\s+(.*)")
 FIELDS = re.compile(r"pool=([\w.:@+~-]+) id=(\d{1,20}) addr=0x([0-9a-f]{1,16}) "
                     r"size=([1-9]\d{0,19})(?: align=(\d{1,20}))?\s*", re.ASCII)
-LOST = re.compile(r"CPU:\d+ \[(?:LOST (\d{1,20}) EVENTS|(\d{1,20}) EVENTS DROPPED)\]")
+LOST = re.compile(r"CPU:\d+ \[(?:LOST (?:(\d{1,20}) )?EVENTS|(?:(\d{1,20}) )?EVENTS DROPPED)\]")
 BUFFER = re.compile(r"# entries-in-buffer/entries-written: (\d{1,20})/(\d{1,20})")
 
+CUT = "the last event left out, as its line does not end"
 NOTES = {
     "alloc": "allocations",
     "unknown": "frees left out, as their allocations were not recorded",
@@ -44,6 +45,9 @@ class Pool:
         allocation = Allocation(base, limit, len(self.lines), align)
         self.live.insert(bisect_right(self.live, allocation), allocation)
         self.lines.append(f"a {allocation.ident} {limit - base} {align}")
+
+    def holds(self, base: int, limit: int) -> bool:
+        return any(allocation[:2] == (base, limit) for allocation in self.live)
 
     def release(self, base: int, limit: int) -> list[Allocation]:
         """Free every allocation that overlaps the range, and return them."""
@@ -73,25 +77,38 @@ class Pool:
                 self.allocate(limit, released[-1].limit, 0)
 
 
-def read(path: str) -> tuple[list[Pool], int]:
-    """The pools in a recording, and the number of events that it says it lost."""
+def read(path: str) -> tuple[list[Pool], list[str]]:
+    """The pools in a recording, and notes on what is missing from it."""
     pools: dict[tuple[str, str], Pool] = {}
     lost = 0
-    for number, line in read_lines(path):
+    notes = []
+    lines = list(read_lines(path))
+    for number, line in lines:
         if match := LOST.match(line):
-            lost += int(match[1] or match[2])
+            lost += int(match[1] or match[2] or 1)
         elif match := BUFFER.match(line):
             lost += int(match[2]) - int(match[1])
         elif not line.startswith("#") and (match := EVENT.search(line)):
             fields = FIELDS.fullmatch(match[2])
+            # A file that was cut at a byte count may end anywhere in a line.
+            unended = number == len(lines)
             if not fields or (match[1] == "alloc") != bool(fields[5]):
-                raise TraceError(f"{path}: line {number}: a cbs_{match[1]} event that is cut "
-                                 "short or changed")
+                if not unended:
+                    raise TraceError(f"{path}: line {number}: a cbs_{match[1]} event that is "
+                                     "cut short or changed")
+                notes.append(CUT)
+                break
             key, base = (fields[1], fields[2]), int(fields[3], 16)
+            limit = base + int(fields[4])
             if key not in pools:
                 pools[key] = Pool(*key)
-            pools[key].event(match[1], base, base + int(fields[4]), int(fields[5] or 0))
-    return list(pools.values()), lost
+            if unended and match[1] != "alloc" and not pools[key].holds(base, limit):
+                notes.append(CUT)
+                break
+            pools[key].event(match[1], base, limit, int(fields[5] or 0))
+    if lost:
+        notes.append(f"{lost} or more events of any kind were lost: raise buffer_size_kb")
+    return list(pools.values()), notes
 
 
 def choose(pools: list[Pool], wanted: Optional[str]) -> Pool:
@@ -114,7 +131,7 @@ def main() -> None:
     parser.add_argument("recording", help="a copy of tracefs's trace or trace_pipe")
     args = parser.parse_args()
     try:
-        pools, lost = read(args.recording)
+        pools, missing = read(args.recording)
         pool = choose(pools, args.pool)
     except TraceError as error:
         sys.exit(f"error: {error}")
@@ -124,8 +141,7 @@ def main() -> None:
     notes += [f"{pool.counts[key]} {text}" for key, text in NOTES.items() if pool.counts[key]]
     if len(pools) > 1:
         notes.append(f"{len(pools) - 1} other pools left out")
-    if lost:
-        notes.append(f"{lost} events of any kind were lost: raise buffer_size_kb")
+    notes += missing
     print(*notes, sep="\n", file=sys.stderr)
     print(*(f"# {note}" for note in notes), *pool.lines, sep="\n")
 

@@ -14,6 +14,7 @@ from typing import Iterator, NamedTuple
 MAX_BYTES = 256 << 20
 MAX_EVENTS = 10_000_000
 MAX_LINE = 4096
+MAX_BENCH = 1 << 40
 MAX_NUMBER = (1 << 64) - 1
 
 NUMBER = re.compile(r"0[xX][0-9a-fA-F]+|[0-9]+")
@@ -133,14 +134,17 @@ def complete(events: list[Event]) -> list[Event]:
     return events + [event._replace(free=True) for event in last.values() if not event.free]
 
 
-def pack(path: str, grain: int, free_all: bool = False) -> bytes:
+def pack(path: str, grain: int, bench: bool = False) -> bytes:
     """Each alignment becomes the least that is a multiple of the grain too."""
     packed = []
     events = read(path)
-    for event in complete(events) if free_all else events:
+    for event in complete(events) if bench else events:
         align = math.lcm(event.align, grain)
         if align > MAX_NUMBER:
             raise TraceError(f"{path}: line {event.line}: ALIGN is too large for this grain")
+        if bench and (max(event.size, align) > MAX_BENCH or align & (align - 1)):
+            raise TraceError(f"{path}: line {event.line}: the other allocators need a SIZE and "
+                             "an ALIGN up to 1 TiB, and an ALIGN that is a power of two")
         packed.append(PACKED.pack(event.size, align, event.slot, event.free, event.line, 0))
     return b"".join(packed)
 
@@ -148,7 +152,8 @@ def pack(path: str, grain: int, free_all: bool = False) -> bytes:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--grain", default="1", help="a power of two (default: 1)")
-    parser.add_argument("--free-all", action="store_true", help="end with nothing allocated")
+    parser.add_argument("--bench", action="store_true",
+                        help="keep to the benchmark's limits, and end with nothing allocated")
     parser.add_argument("trace")
     parser.add_argument("output")
     args = parser.parse_args()
@@ -156,7 +161,7 @@ def main() -> None:
         grain = number(args.grain[:MAX_LINE], "the grain")
         if not grain or grain & (grain - 1):
             raise TraceError(f"the grain is {grain}, not a power of two")
-        data = pack(args.trace, grain, args.free_all)
+        data = pack(args.trace, grain, args.bench)
     except TraceError as error:
         sys.exit(f"error: {error}")
     with open(args.output, "wb") as file:

@@ -79,6 +79,8 @@ a_bad_file_or_option_is_refused() {
 	truncate -s 1T "$tmp/huge"
 	has "$(fails "$top/scripts/tracefile.py" "$tmp/huge" "$tmp/out")" 'larger than the limit'
 	has "$(TRACE=x FIT=worst fails "$top/scripts/replay.sh" stock)" 'not first, last or best'
+	has "$(fails events --grain 4096 --bench <<<'a 1 4096 12288')" 'line 1: .* power of two'
+	has "$(fails events --bench <<<'a 1 0x10000000001 0')" 'line 1: .* 1 TiB'
 }
 
 # convert [OPTION]...: standard input has events as KIND POOL ID ADDR SIZE [ALIGN].
@@ -100,6 +102,7 @@ a_recording_with_gaps_becomes_a_whole_trace() {
 		CPU:1 [LOST 5 EVENTS]
 		alloc p 1 0x40 32 0
 		grow p 1 0x40 48
+		CPU:0 [LOST EVENTS]
 		free p 1 0x0 16
 	END
 	same "$(grep -v '^#' "$tmp/converted" | xargs)" \
@@ -110,8 +113,23 @@ a_recording_with_gaps_becomes_a_whole_trace() {
 1 frees added where
 2 partial frees and
 2 frees added at
-7 events of any"
+8 or more events"
 	same "$(events <"$tmp/converted" | wc -l)" 12
+}
+
+# cut_by BYTES: the end of the trace, from a recording that lacks its last BYTES.
+cut_by() {
+	convert <<<$'alloc p 1 0x0 4096 0\nfree p 1 0x0 4096' >/dev/null
+	truncate -s "-$1" "$tmp/recording"
+	"$top/scripts/from_ftrace.py" "$tmp/recording" 2>/dev/null | tail -n 3
+}
+
+a_last_line_that_is_cut_is_left_out() {
+	local want=$'# the last event left out, as its line does not end\na 0 4096 0\nf 0'
+
+	same "$(cut_by 1)" "$(cut_by 0)"
+	same "$(cut_by 3)" "$want"
+	same "$(cut_by 8)" "$want"
 }
 
 one_pool_of_several_must_be_chosen() {
@@ -146,5 +164,5 @@ a_dump_is_drawn_to_scale() {
 
 run_suite traces a_clean_trace_is_read other_spellings_read_the_same \
 	a_bad_line_is_named_with_its_cause a_bad_file_or_option_is_refused \
-	a_recording_with_gaps_becomes_a_whole_trace one_pool_of_several_must_be_chosen \
-	a_bad_recording_is_refused a_dump_is_drawn_to_scale
+	a_recording_with_gaps_becomes_a_whole_trace a_last_line_that_is_cut_is_left_out \
+	one_pool_of_several_must_be_chosen a_bad_recording_is_refused a_dump_is_drawn_to_scale
