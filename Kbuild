@@ -26,7 +26,7 @@ cbs-y += cbs_block.o cbs_index.o cbs_tree.o
 cbs-y += cbs_core.o cbs_api.o cbs_describe.o
 cbs-y += cbs_pool.o cbs_reserve.o cbs_alloc.o cbs_scatter.o cbs_free.o
 cbs-y += cbs_percpu.o cbs_track.o cbs_report.o cbs_trace.o
-cbs-y += cbs_show.o cbs_debugfs.o cbs_main.o
+cbs-y += cbs_registry.o cbs_show.o cbs_debugfs.o cbs_main.o
 
 obj-$(CONFIG_CBS_KUNIT_TEST) += cbs_kunit.o
 

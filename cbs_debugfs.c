@@ -4,26 +4,16 @@
  * fails later ones, so an open file never outlives its pool in any way that counts.
  */
 
-#include <linux/ctype.h>
 #include <linux/debugfs.h>
 #include <linux/module.h>
-#include <linux/mutex.h>
 #include <linux/seq_file.h>
-#include <linux/slab.h>
 
 #include "cbs_debugfs.h"
 #include "cbs_percpu.h"
+#include "cbs_registry.h"
 #include "cbs_show.h"
 
-#define NAME_MAX_LEN	200
-#define SUMMARY		"pools"
-
 static struct dentry *root;
-
-/* Guards the list, and so the labels in use. */
-static DEFINE_MUTEX(pools_lock);
-static LIST_HEAD(pools);
-static unsigned long last_id;
 
 static int stats_show(struct seq_file *m, void *unused)
 {
@@ -41,19 +31,7 @@ DEFINE_SHOW_ATTRIBUTE(map);
 
 static int summary_show(struct seq_file *m, void *unused)
 {
-	struct cbs_pool_stats stats;
-	struct cbs_pool *pool;
-
-	seq_printf(m, "%-24s %14s %14s %14s %14s %8s %8s\n",
-		   "pool", "total", "used", "free", "largest", "ranges", "listed");
-	mutex_lock(&pools_lock);
-	list_for_each_entry(pool, &pools, link) {
-		cbs_pool_get_stats(pool, &stats);
-		seq_printf(m, "%-24s %14llu %14llu %14llu %14llu %8lu %8lu\n", pool->label,
-			   stats.total, stats.total - stats.free - stats.lost, stats.free,
-			   stats.largest, stats.ranges, stats.listed);
-	}
-	mutex_unlock(&pools_lock);
+	cbs_show_summary(m);
 	return 0;
 }
 DEFINE_SHOW_ATTRIBUTE(summary);
@@ -156,69 +134,25 @@ static const struct file_operations walk_fops = {
 	.release = seq_release_private,
 };
 
-static bool label_taken(const char *label)
+void cbs_debugfs_add(struct cbs_pool *pool)
 {
-	struct cbs_pool *pool;
-
-	list_for_each_entry(pool, &pools, link)
-		if (!strcmp(pool->label, label))
-			return true;
-	return !strcmp(label, SUMMARY);
+	pool->dir = debugfs_create_dir(pool->label, root);
+	debugfs_create_file("stats", 0400, pool->dir, pool, &stats_fops);
+	debugfs_create_file("ranges", 0400, pool->dir, pool, &walk_fops);
+	debugfs_create_file("tree", 0400, pool->dir, pool, &walk_fops);
+	debugfs_create_file("spans", 0400, pool->dir, pool, &walk_fops);
+	debugfs_create_file("map", 0400, pool->dir, pool, &map_fops);
 }
 
-/* A label is safe as a file's name, in a log and in a shell. */
-static char *make_label(const char *name, unsigned long id)
-{
-	char safe[NAME_MAX_LEN + 1] = "";
-	int i;
-
-	for (i = 0; name && name[i] && i < NAME_MAX_LEN; i++) {
-		char c = name[i];
-
-		safe[i] = (isascii(c) && isalnum(c)) || (i && strchr(".:@+-", c)) ? c : '_';
-	}
-	if (i && !label_taken(safe))
-		return kstrdup(safe, GFP_KERNEL);
-	/* No name keeps a '~', so this one is not taken. */
-	return kasprintf(GFP_KERNEL, "%s~%lu", i ? safe : "pool", id);
-}
-
-int cbs_debugfs_register(struct cbs_pool *pool, const char *name)
-{
-	mutex_lock(&pools_lock);
-	pool->id = ++last_id;
-	pool->label = make_label(name, pool->id);
-	pool->free.list.name = pool->label;
-	if (pool->label)
-		list_add_tail(&pool->link, &pools);
-	mutex_unlock(&pools_lock);
-	if (!pool->label)
-		return -ENOMEM;
-
-	if (name) {
-		pool->dir = debugfs_create_dir(pool->label, root);
-		debugfs_create_file("stats", 0400, pool->dir, pool, &stats_fops);
-		debugfs_create_file("ranges", 0400, pool->dir, pool, &walk_fops);
-		debugfs_create_file("tree", 0400, pool->dir, pool, &walk_fops);
-		debugfs_create_file("spans", 0400, pool->dir, pool, &walk_fops);
-		debugfs_create_file("map", 0400, pool->dir, pool, &map_fops);
-	}
-	return 0;
-}
-
-/* The caller frees the label. */
-void cbs_debugfs_unregister(struct cbs_pool *pool)
+void cbs_debugfs_remove(struct cbs_pool *pool)
 {
 	debugfs_remove(pool->dir);
-	mutex_lock(&pools_lock);
-	list_del(&pool->link);
-	mutex_unlock(&pools_lock);
 }
 
 void __init cbs_debugfs_init(void)
 {
 	root = debugfs_create_dir("cbs", NULL);
-	debugfs_create_file(SUMMARY, 0400, root, NULL, &summary_fops);
+	debugfs_create_file(CBS_SUMMARY_NAME, 0400, root, NULL, &summary_fops);
 }
 
 void cbs_debugfs_exit(void)

@@ -7,7 +7,7 @@
 
 void cbs_debugfs_init(void);
 void cbs_debugfs_exit(void);
-int cbs_debugfs_register(struct cbs_pool *pool, const char *name);
-void cbs_debugfs_unregister(struct cbs_pool *pool);
+void cbs_debugfs_add(struct cbs_pool *pool);
+void cbs_debugfs_remove(struct cbs_pool *pool);
 
 #endif /* _CBS_DEBUGFS_H */

@@ -7,6 +7,7 @@
 
 #include "cbs_debugfs.h"
 #include "cbs_percpu.h"
+#include "cbs_registry.h"
 #include "cbs_track.h"
 
 #if IS_ENABLED(CONFIG_CBS_KUNIT_TEST)
@@ -96,11 +97,13 @@ struct cbs_pool *cbs_pool_create(const struct cbs_pool_config *config)
 
 	if (flags & CBS_POOL_PERCPU)
 		err = cbs_percpu_create(pool);
-	err = err ?: cbs_debugfs_register(pool, config->name);
+	err = err ?: cbs_registry_add(pool, config->name);
 	if (err) {
 		free_pool(pool);
 		return ERR_PTR(err);
 	}
+	if (config->name)
+		cbs_debugfs_add(pool);
 	return pool;
 }
 EXPORT_SYMBOL_GPL(cbs_pool_create);
@@ -116,7 +119,8 @@ void cbs_pool_destroy(struct cbs_pool *pool)
 {
 	if (IS_ERR_OR_NULL(pool) || cbs_pool_result(pool, cbs_pool_enter(pool), 0, 0))
 		return;
-	cbs_debugfs_unregister(pool);
+	cbs_debugfs_remove(pool);
+	cbs_registry_remove(pool);
 	free_pool(pool);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_destroy);
@@ -168,8 +172,8 @@ static void __exit cbs_main_exit(void)
 	cbs_percpu_exit();
 }
 
-/* Built in, this is after debugfs and before any bus or driver. */
-postcore_initcall(cbs_main_init);
+/* Built in under lib/, this comes after debugfs and before everything in drivers/. */
+core_initcall(cbs_main_init);
 module_exit(cbs_main_exit);
 
 MODULE_DESCRIPTION("Allocator of device address space whose free never fails");

@@ -6,6 +6,7 @@
 #include <linux/seq_file.h>
 
 #include "cbs_percpu.h"
+#include "cbs_registry.h"
 #include "cbs_show.h"
 
 #define MAP_COLUMNS	64
@@ -65,6 +66,11 @@ static noinline_for_stack void show_histogram(struct cbs_pool *pool, struct seq_
 			seq_printf(m, "ranges_from_%llu: %lu\n", BIT_ULL(i), counts[i]);
 }
 
+static u64 used_of(const struct cbs_pool_stats *stats)
+{
+	return stats->total - stats->free - stats->lost;
+}
+
 void cbs_show_stats(struct cbs_pool *pool, struct seq_file *m)
 {
 	struct cbs_call call = { .pool = pool };
@@ -79,7 +85,7 @@ void cbs_show_stats(struct cbs_pool *pool, struct seq_file *m)
 
 	seq_printf(m, "grain: %llu\n", pool->free.grain);
 	seq_printf(m, "total: %llu\n", stats.total);
-	seq_printf(m, "used: %llu\n", stats.total - stats.free - stats.lost);
+	seq_printf(m, "used: %llu\n", used_of(&stats));
 	seq_printf(m, "peak_used: %llu\n", history.peak_used);
 	seq_printf(m, "free: %llu\n", stats.free);
 	seq_printf(m, "largest: %llu\n", stats.largest);
@@ -91,6 +97,22 @@ void cbs_show_stats(struct cbs_pool *pool, struct seq_file *m)
 	seq_printf(m, "metadata: %zu\n", stats.metadata);
 	seq_printf(m, "misuses: %ld\n", atomic_long_read(&pool->misuses));
 	show_failures(&history, m);
+}
+
+static void show_row(struct cbs_pool *pool, void *m)
+{
+	struct cbs_pool_stats stats;
+
+	cbs_pool_get_stats(pool, &stats);
+	seq_printf(m, "%-24s %14llu %14llu %14llu %14llu %8lu %8lu\n", pool->label, stats.total,
+		   used_of(&stats), stats.free, stats.largest, stats.ranges, stats.listed);
+}
+
+void cbs_show_summary(struct seq_file *m)
+{
+	seq_printf(m, "%-24s %14s %14s %14s %14s %8s %8s\n",
+		   "pool", "total", "used", "free", "largest", "ranges", "listed");
+	cbs_registry_for_each(show_row, m);
 }
 
 static char shade(u64 used, u64 size)

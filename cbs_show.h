@@ -6,6 +6,7 @@
 #include "cbs_pool.h"
 
 void cbs_show_stats(struct cbs_pool *pool, struct seq_file *m);
+void cbs_show_summary(struct seq_file *m);
 void cbs_show_map(struct cbs_pool *pool, struct seq_file *m);
 void cbs_show_span(const struct cbs_spot *span, struct seq_file *m);
 

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* A record of each allocation, in a pool with CBS_POOL_DEBUG. Called under its lock. */
+/* A record of each allocation, in a pool with CBS_POOL_DEBUG. The pool's lock guards them. */
 #ifndef _CBS_TRACK_H
 #define _CBS_TRACK_H
 

@@ -14,6 +14,7 @@
 #include <linux/random.h>
 #include <linux/sizes.h>
 
+/* Only for kernels before 6.11. */
 #include "../cbs_compat.h"
 
 #define EDU_IRQ_STATUS	0x24

@@ -16,8 +16,8 @@ struct cbs_block;
  * @new_size: Its size now, or 0 if it is gone.
  * @data: As given in the configuration.
  *
- * Only the cbs_block_*() functions may be called from here. Any other call on
- * the same CBS or pool is refused with -EDEADLK.
+ * The cbs_block_*() functions may be called from here, and another CBS or pool
+ * may be used. A call on the same one is refused with -EDEADLK.
  */
 typedef void (*cbs_change_fn)(const struct cbs_block *block, u64 old_size, u64 new_size,
 			      void *data);

@@ -34,7 +34,11 @@ built_in_it_passes_under_kunit_py() {
 }
 
 built_in_it_starts_before_the_drivers() {
-	has "$(nm -n .kunit/vmlinux | grep -E '__initcall(3_start|.*cbs_main_init)' | head -n 1)" cbs_main_init
+	local order
+
+	# virtio's bus is among the first things in drivers/.
+	order=$(nm -n .kunit/vmlinux | sed -nE 's/.*[0-9]_(debugfs_init|cbs_main_init|virtio_init)1$/\1/p')
+	same "$(xargs <<<"$order")" 'debugfs_init cbs_main_init virtio_init'
 }
 
 as_a_module_it_compiles_and_cleans() {
