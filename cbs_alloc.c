@@ -94,7 +94,7 @@ static int alloc(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp
 	might_alloc(gfp);
 
 	if (q.size > pool->cached_max || !cbs_percpu_alloc(pool, &q, gfp, addr)) {
-		cbs_pool_lock(&call);
+		cbs_pool_lock_for(&call, &q);
 		do
 			err = cbs_pool_place(&call, &q, addr);
 		while (cbs_pool_retry(&call, &err));
@@ -259,7 +259,7 @@ static int alloc_wait(struct cbs_call *call, const struct cbs_request *req, long
 	if (err)
 		return err;
 	might_sleep();
-	cbs_pool_lock(call);
+	cbs_pool_lock_for(call, &q);
 	pool->waiters++;
 	do {
 		do

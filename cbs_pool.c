@@ -11,17 +11,16 @@
 #define STRIDE	256
 
 /*
- * Lock, with the list's cursor at @addr. If it is far off, let others in on the
- * way. They may pull it back, and then the strides lengthen, so this always ends.
+ * Bring the list's cursor to @addr. If it is far off, let others in on the way.
+ * They may pull it back, and then the strides lengthen, so this always ends.
  */
-void cbs_pool_lock_at(struct cbs_call *call, u64 addr)
-	__acquires(&call->pool->lock)
+void cbs_pool_approach(struct cbs_call *call, u64 addr)
+	__must_hold(&call->pool->lock)
 {
 	struct cbs_freelist *fl = &call->pool->free.list;
 	unsigned long stride = STRIDE, place;
 
-	cbs_pool_lock(call);
-	while (unlikely(fl->count) && !cbs_list_approach(fl, addr, stride)) {
+	while (!cbs_list_approach(fl, addr, stride)) {
 		place = fl->low.count;
 		cbs_pool_drop_lock(call);
 		cbs_pool_lock(call);

@@ -292,10 +292,30 @@ static __always_inline void cbs_pool_wake(struct cbs_pool *pool)
 }
 
 /* cbs_pool.c */
-void cbs_pool_lock_at(struct cbs_call *call, u64 addr) __acquires(&call->pool->lock);
+void cbs_pool_approach(struct cbs_call *call, u64 addr) __must_hold(&call->pool->lock);
 void cbs_pool_read_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats);
 bool cbs_pool_next(struct cbs_pool *pool, struct cbs *set, u64 addr, struct cbs_spot *spot);
 bool cbs_pool_next_run(struct cbs_pool *pool, u64 addr, struct cbs_range *run, bool *is_free);
+
+/* Lock, with the list's cursor at @addr. */
+static inline void cbs_pool_lock_at(struct cbs_call *call, u64 addr)
+	__acquires(&call->pool->lock)
+{
+	cbs_pool_lock(call);
+	if (unlikely(call->pool->free.list.count))
+		cbs_pool_approach(call, addr);
+}
+
+/* Lock, with the cursor where a search for @q begins, if that will look at the list. */
+static inline void cbs_pool_lock_for(struct cbs_call *call, const struct cbs_query *q)
+	__acquires(&call->pool->lock)
+{
+	const struct cbs_freelist *fl = &call->pool->free.list;
+
+	cbs_pool_lock(call);
+	if (unlikely(fl->count) && q->size <= fl->largest)
+		cbs_pool_approach(call, q->fit == CBS_FIT_LAST ? q->window.limit : q->window.base);
+}
 
 /* cbs_alloc.c */
 int cbs_pool_query(const struct cbs_pool *pool, const struct cbs_request *req,

@@ -185,7 +185,7 @@ int cbs_pool_alloc_scatter(struct cbs_pool *pool, const struct cbs_request *req,
 		err = -EINVAL;
 	if (!err) {
 		might_alloc(gfp);
-		cbs_pool_lock(&call);
+		cbs_pool_lock_for(&call, &q);
 		do
 			err = scatter(&call, &q, pieces, max_pieces, &count);
 		while (cbs_pool_retry(&call, &err));

@@ -168,6 +168,7 @@ static void a_long_list_gets_bounded_work_per_hold_of_the_lock(struct kunit *tes
 		.callbacks = { .on_new = count_arrival },
 	};
 	struct cbs_pool *pool = cbs_test_create(test, &config);
+	u64 addr;
 	int i;
 
 	KUNIT_ASSERT_EQ(test, cbs_pool_add(pool, 0, 2 * MANY * WORD), 0);
@@ -181,7 +182,7 @@ static void a_long_list_gets_bounded_work_per_hold_of_the_lock(struct kunit *tes
 	cancel_delayed_work_sync(&pool->work);
 	KUNIT_ASSERT_EQ(test, cbs_test_stats(pool).listed, MANY);
 
-	/* The farthest that a look or a free can be from the cursor. */
+	/* Each of these calls begins far from the cursor. */
 	cbs_test_visits();
 	most_arrivals = 0;
 	most_visits = 0;
@@ -189,6 +190,8 @@ static void a_long_list_gets_bounded_work_per_hold_of_the_lock(struct kunit *tes
 	/* A failure must not walk the list to record its largest range. */
 	pool->free.list.nr_largest = 0;
 	KUNIT_ASSERT_EQ(test, cbs_pool_alloc_at(pool, (MANY + 1) * WORD, WORD, GFP_ATOMIC), -EBUSY);
+	KUNIT_ASSERT_EQ(test, cbs_pool_alloc(pool, WORD, GFP_ATOMIC, &addr), 0);
+	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, addr, WORD), 0);
 	cancel_delayed_work_sync(&pool->work);
 	KUNIT_ASSERT_TRUE(test, cbs_pool_is_free(pool, 0, WORD));
 	cbs_test_fail_nth(ULONG_MAX);
