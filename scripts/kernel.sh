@@ -100,10 +100,13 @@ build_kernel() {
 	local dir=$1 src=$2 config=$3 arch=x86 target=bzImage image=arch/x86/boot/bzImage
 	local kmake option
 
+	kmake=(make -C "$src" O="$dir/build" -j"$jobs")
 	if [ "$config" = um ]; then
 		arch=um target=linux image=linux
+		cp "$top/scripts/configs/um.h" "$dir"
+		kmake+=(CFLAGS_registers.o="-include $dir/um.h")
 	fi
-	kmake=(make -C "$src" O="$dir/build" ARCH="$arch" -j"$jobs")
+	kmake+=(ARCH="$arch")
 
 	say "Building the $config kernel in $dir: a few minutes, once"
 	options "$config" >"$dir/wanted"
@@ -128,8 +131,13 @@ built() {
 	[ -f "$top/scripts/configs/$config.config" ] || die "no kernel is called $config-$2"
 	need flex bison bc perl
 	src=$(source_tree "$2")
-	key=$({ echo "$src"; head -n 5 "$src/Makefile"; gcc -dumpfullversion; options "$config"; } |
-		sha256sum | cut -c-12)
+	key=$({
+		echo "$src"
+		head -n 5 "$src/Makefile"
+		gcc -dumpfullversion
+		options "$config"
+		[ "$config" != um ] || cat "$top/scripts/configs/um.h"
+	} | sha256sum | cut -c-12)
 	dir=$cache/$config-$2-$key
 	locked "$dir" build_kernel "$dir" "$src" "$config"
 	echo "$dir"

@@ -29,10 +29,11 @@ on() {
 	fi
 }
 
-# The other kernels are built with whatever time the tests leave idle.
+# The first suites need two kernels. The rest are built in whatever time is left idle.
 "$top/scripts/kernel.sh" test-6.12 >/dev/null
+"$top/scripts/kernel.sh" um-6.12 >/dev/null
 set -m
-for kernel in um-6.12 test-6.1 i386-6.12 rt-6.12 tiny-6.12; do
+for kernel in test-6.1 i386-6.12 rt-6.12 tiny-6.12; do
 	nice -n 19 "$top/scripts/kernel.sh" $kernel || true
 done </dev/null &>/dev/null &
 builder=$!
