@@ -91,6 +91,7 @@ boot_um() {
 
 # A /dev/kvm in a virtual machine may open, and yet run no ordinary guest. Given no
 # root, a kernel that boots ends in a panic, and QEMU with it.
+# shellcheck disable=SC2317 # called by locked
 try_kvm() {
 	if timeout --foreground -k 5 10 "${machine[@]}" -accel kvm -m 512 \
 		-append 'console=ttyS0 panic=-1' -serial "file:$tmp/trial" </dev/null &>/dev/null &&
