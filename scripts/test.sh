@@ -84,7 +84,9 @@ judge() {
 		faults=1
 	fi
 	for kind in passed failed crashed skipped; do
-		count=$(sed -n "s/.*Testing complete.* $kind: \([0-9]*\).*/\1/p" "$report")
+		# A failing case may quote another run's summary.
+		count=$(sed -n "s/^[][0-9: ]*Testing complete.* $kind: \([0-9]*\).*/\1/p" "$report" |
+			tail -n 1)
 		counts+=("${count:-0}")
 	done
 	count=$((counts[1] + counts[2]))

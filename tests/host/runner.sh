@@ -25,6 +25,8 @@ verdict() {
 results_are_counted() {
 	same "$(verdict 'run_suite trial true true')" '2 passed, 0 failed; 0'
 	same "$(verdict 'run_suite trial true false')" '1 passed, 1 failed; 1'
+	same "$(verdict 'quote() { echo "Testing complete. Ran 9 tests: passed: 9"; false; }' \
+		'run_suite trial true quote')" '1 passed, 1 failed; 1'
 }
 
 a_kernel_warning_fails() {
