@@ -143,10 +143,10 @@ static bool read_descriptor(struct cbs_freelist *fl, struct cbs_stack *stack)
 	return true;
 }
 
-/* Nothing past a damaged descriptor can be trusted to be free. */
+/* Nothing past a damaged descriptor can be trusted to be free. A nameless list logs nothing. */
 static void drop(struct cbs_freelist *fl, struct cbs_stack *stack)
 {
-	if (!fl->lost)
+	if (!fl->lost && fl->name)
 		pr_err("%s: the free list was written over at %#llx: dropping %llu bytes in %lu ranges\n",
 		       fl->name, fl->backing.base + stack->next, stack->size, stack->count);
 	fl->lost += stack->size;

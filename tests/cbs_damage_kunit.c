@@ -1,5 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* A device that writes over the list. KASAN watches both ends of each backing. */
+/*
+ * A device that writes over the list. KASAN watches both ends of each backing.
+ *
+ * Most lists here have no name, and so log nothing: thousands of reports at once
+ * overrun User-Mode Linux's console, which then drops the results.
+ */
 
 #include <linux/sched.h>
 
@@ -98,6 +103,7 @@ static u64 survive(struct kunit *test, enum damage damage)
 	struct cbs_pool_stats stats;
 	int step;
 
+	r->pool->free.list.name = NULL;
 	device.r = r;
 	device.damage = damage;
 	cbs_test_starve(0);
@@ -150,6 +156,7 @@ static void fill(struct kunit *test, struct cbs_freelist *fl, const struct cbs_b
 	u64 addr, size = 1;
 
 	KUNIT_ASSERT_EQ(test, cbs_freelist_init(fl, WORD, backing), 0);
+	fl->name = NULL;
 	fl->secret = (siphash_key_t){ { cbs_test_below(U32_MAX) } };
 	for (addr = 0; addr + size * WORD <= backing->size; size = size == 3 ? 1 : size + 1) {
 		KUNIT_ASSERT_EQ(test, cbs_freelist_insert(fl, addr, addr + size * WORD, NULL), 0);
