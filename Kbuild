@@ -10,7 +10,7 @@ endif
 # In a kernel tree before 6.10, $(src) is relative to the top of the source.
 cbs-dir := $(dir $(firstword $(wildcard $(src)/cbs_core.c $(srctree)/$(src)/cbs_core.c)))
 subdir-ccflags-y += -I$(cbs-dir)include
-CFLAGS_cbs_trace.o := -I$(cbs-dir)
+CFLAGS_pool/trace.o := -I$(cbs-dir)
 
 # The lock annotations are enough for sparse, but not for Clang's analysis.
 CONTEXT_ANALYSIS := n
@@ -21,12 +21,12 @@ ccflags-y += -fprofile-update=atomic
 endif
 
 obj-$(CONFIG_CBS) += cbs.o
-cbs-y := cbs_place.o cbs_stack.o cbs_freelist.o
-cbs-y += cbs_block.o cbs_index.o cbs_tree.o
-cbs-y += cbs_core.o cbs_api.o cbs_describe.o
-cbs-y += cbs_pool.o cbs_reserve.o cbs_alloc.o cbs_scatter.o cbs_free.o
-cbs-y += cbs_percpu.o cbs_track.o cbs_report.o cbs_trace.o
-cbs-y += cbs_registry.o cbs_show.o cbs_debugfs.o cbs_main.o
+cbs-y := set/range.o set/inband.o cbs_freelist.o
+cbs-y += set/block.o set/index.o set/tree.o
+cbs-y += cbs_core.o cbs_api.o inspect/cbs_dump.o
+cbs-y += pool/span.o pool/call.o pool/alloc.o pool/scatter.o pool/free.o
+cbs-y += pool/cache.o pool/debug.o pool/misuse.o pool/trace.o
+cbs-y += inspect/pool_list.o inspect/pool_dump.o inspect/debugfs.o module/main.o
 
 obj-$(CONFIG_CBS_KUNIT_TEST) += cbs_kunit.o
 

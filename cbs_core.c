@@ -11,7 +11,7 @@
  */
 
 #include "cbs_core.h"
-#include "cbs_index.h"
+#include "set/index.h"
 
 static bool interesting(const struct cbs *cbs, u64 size)
 {

@@ -8,7 +8,7 @@
 #define _CBS_CORE_H
 
 #include "cbs_freelist.h"
-#include "cbs_tree.h"
+#include "set/tree.h"
 
 /* How many listed ranges an insert or a delete tries to move to the tree. */
 #define CBS_DRAIN_STEP	4
@@ -64,7 +64,7 @@ bool cbs_core_valid(struct cbs *cbs);
 /* cbs_api.c */
 int cbs_enter(const struct cbs *cbs);
 
-/* cbs_describe.c */
+/* inspect/cbs_dump.c */
 void cbs_spot_describe(const struct cbs_spot *spot, struct seq_file *m);
 void cbs_node_describe(const struct cbs_block *block, struct seq_file *m);
 

@@ -16,8 +16,8 @@
 #include <linux/seq_file.h>
 
 #include "cbs_freelist.h"
-#include "cbs_hooks.h"
-#include "cbs_stack.h"
+#include "set/hooks.h"
+#include "set/inband.h"
 
 static void step(struct cbs_freelist *fl, struct cbs_stack *from, struct cbs_stack *to)
 {

@@ -5,7 +5,7 @@
 
 #include <linux/cbs_freelist.h>
 
-#include "cbs_place.h"
+#include "set/range.h"
 
 static inline bool cbs_backed(const struct cbs_backing *backing)
 {

@@ -13,9 +13,9 @@ umask 022
 root=$tmp/root
 source=$root/usr/src/cbs-$version
 
-install -D -m 644 -t "$source" Kbuild client.mk cbs_*.[ch] packaging/dkms.conf
-rm -f "$source"/cbs_kunit.c "$source"/*.mod.c
-install -D -m 644 -t "$source/include/linux" include/linux/*.h
+copy_module "$source"
+copy_files "$source" client.mk include/linux/*.h
+install -m 644 -t "$source" packaging/dkms.conf
 install -m 755 -t "$source" packaging/client-files.sh
 install -D -m 644 -t "$root/usr/share/doc/cbs-dkms" README.md Documentation/*.rst
 cat >"$root/usr/share/doc/cbs-dkms/copyright" <<END

@@ -10,12 +10,11 @@
 tree=$(realpath -- "$1")
 cd "$top"
 
-install -D -m 644 -t "$tree/lib/cbs" Kbuild Kconfig .kunitconfig cbs_*.[ch]
-for dir in samples tests; do
-	install -D -m 644 -t "$tree/lib/cbs/$dir" "$dir"/Kbuild "$dir"/*.c
-done
-install -m 644 -t "$tree/lib/cbs/tests" tests/*.h
-install -m 644 -t "$tree/include/linux" include/linux/*.h
+# An earlier release kept all its sources at the top.
+rm -f "$tree"/lib/cbs/cbs_*.[ch]
+copy_module "$tree/lib/cbs"
+copy_files "$tree/lib/cbs" Kconfig .kunitconfig cbs_kunit.c {samples,tests}/{Kbuild,*.c} tests/*.h
+copy_files "$tree" include/linux/*.h
 
 # append FILE LINE
 append() {

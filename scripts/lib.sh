@@ -81,6 +81,20 @@ need_compiler() {
 	need gcc make 'libc6-dev:<stdio.h>' 'libelf-dev:<gelf.h>'
 }
 
+# copy_files DIR FILE...: copy files of the checkout to the same paths under DIR.
+copy_files() {
+	local file
+
+	for file in "${@:2}"; do
+		[[ $file == *.mod.c ]] || install -D -m 644 "$file" "$1/$file"
+	done
+}
+
+# copy_module DIR: copy what cbs.ko is built from, but for the public headers.
+copy_module() {
+	(cd "$top" && copy_files "$1" Kbuild cbs_{core,freelist}.c cbs_*.h {set,pool,inspect,module}/*.[ch])
+}
+
 # locked DIR COMMAND...
 # Makes DIR with COMMAND unless it is complete, one process at a time.
 locked() {

@@ -4,8 +4,8 @@
 #include <linux/irq_work.h>
 #include <linux/sched.h>
 
-#include "../cbs_hooks.h"
-#include "../cbs_pool.h"
+#include "../set/hooks.h"
+#include "../pool/pool.h"
 #include "common.h"
 
 #define PAGE	0x1000ULL

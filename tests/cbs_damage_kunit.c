@@ -8,8 +8,8 @@
 
 #include <linux/sched.h>
 
-#include "../cbs_index.h"
-#include "../cbs_pool.h"
+#include "../set/index.h"
+#include "../pool/pool.h"
 #include "rig.h"
 
 #define WORDS		MODEL_GRAINS

@@ -10,7 +10,7 @@
 #include <linux/jhash.h>
 #include <linux/sched.h>
 
-#include "../cbs_pool.h"
+#include "../pool/pool.h"
 #include "rig.h"
 
 static unsigned int grains = 5;

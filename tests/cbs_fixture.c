@@ -25,7 +25,7 @@
 #include <linux/string_helpers.h>
 #include <linux/vmalloc.h>
 
-#include "../cbs_hooks.h"
+#include "../set/hooks.h"
 
 #define GRAIN	16
 #define SIZE	SZ_1M

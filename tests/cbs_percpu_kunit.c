@@ -10,7 +10,7 @@
 #include <linux/percpu.h>
 #include <linux/smp.h>
 
-#include "../cbs_percpu.h"
+#include "../pool/cache.h"
 #include "common.h"
 
 #define GRAINS		4096

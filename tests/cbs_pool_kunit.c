@@ -4,7 +4,7 @@
 #include <linux/delay.h>
 #include <linux/sizes.h>
 
-#include "../cbs_pool.h"
+#include "../pool/pool.h"
 #include "rig.h"
 
 static void random_window(struct cbs_rig *r, struct cbs_request *req)

@@ -11,7 +11,7 @@
 #include <linux/prandom.h>
 #include <linux/sizes.h>
 
-#include "../cbs_pool.h"
+#include "../pool/pool.h"
 #include "common.h"
 #include "../cbs_compat.h"
 

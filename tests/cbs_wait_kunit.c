@@ -8,7 +8,7 @@
 #include <linux/sched/signal.h>
 #include <linux/sched/task.h>
 
-#include "../cbs_pool.h"
+#include "../pool/pool.h"
 #include "common.h"
 
 #define SIZE		(16 * WORD)

@@ -5,8 +5,8 @@
 #include <linux/prandom.h>
 #include <linux/slab.h>
 
-#include "../cbs_hooks.h"
-#include "../cbs_pool.h"
+#include "../set/hooks.h"
+#include "../pool/pool.h"
 #include "common.h"
 
 static unsigned int seed = 1;

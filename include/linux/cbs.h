@@ -82,7 +82,7 @@ struct cbs_spares {
 	unsigned long count;
 };
 
-/* Private: the ranges that have a block. See cbs_tree.c. */
+/* Private: the ranges that have a block. See set/tree.c. */
 struct cbs_tree {
 	struct rb_root by_addr;
 	struct cbs_block *first;

@@ -8,7 +8,7 @@
 
 struct seq_file;
 
-/* Private: the listed ranges on one side of the cursor. See cbs_stack.c. */
+/* Private: the listed ranges on one side of the cursor. See set/inband.c. */
 struct cbs_stack {
 	struct cbs_range top;
 	u64 size;

@@ -1,0 +1,161 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * Pools under debugfs. Removing a directory waits for the reads in progress and
+ * fails later ones, so an open file never outlives its pool in any way that counts.
+ */
+
+#include <linux/debugfs.h>
+#include <linux/module.h>
+#include <linux/seq_file.h>
+
+#include "debugfs.h"
+#include "../pool/cache.h"
+#include "pool_list.h"
+#include "pool_dump.h"
+
+static struct dentry *root;
+
+static int stats_show(struct seq_file *m, void *unused)
+{
+	cbs_show_stats(m->private, m);
+	return 0;
+}
+DEFINE_SHOW_ATTRIBUTE(stats);
+
+static int map_show(struct seq_file *m, void *unused)
+{
+	cbs_show_map(m->private, m);
+	return 0;
+}
+DEFINE_SHOW_ATTRIBUTE(map);
+
+static int summary_show(struct seq_file *m, void *unused)
+{
+	cbs_show_summary(m);
+	return 0;
+}
+DEFINE_SHOW_ATTRIBUTE(summary);
+
+/**
+ * struct walk - A reader's place. It is an address, so no lock is kept between lines.
+ * @pool: The pool.
+ * @set: Its free ranges, or its spans.
+ * @show: Prints the current line.
+ * @addr: Where the current line's range is looked for.
+ * @spot: That range.
+ */
+struct walk {
+	struct cbs_pool *pool;
+	struct cbs *set;
+	void (*show)(const struct cbs_spot *spot, struct seq_file *m);
+	u64 addr;
+	struct cbs_spot spot;
+};
+
+static void *walk_start(struct seq_file *m, loff_t *pos)
+{
+	struct walk *walk = m->private;
+
+	if (!*pos) {
+		walk->addr = 0;
+		cbs_percpu_drain(walk->pool);
+	}
+	return cbs_pool_next(walk->pool, walk->set, walk->addr, &walk->spot) ? walk : NULL;
+}
+
+static void *walk_next(struct seq_file *m, void *v, loff_t *pos)
+{
+	struct walk *walk = v;
+
+	walk->addr = walk->spot.range.limit;
+	++*pos;
+	cond_resched();
+	return walk_start(m, pos);
+}
+
+static void walk_stop(struct seq_file *m, void *v)
+{
+}
+
+static int walk_show(struct seq_file *m, void *v)
+{
+	struct walk *walk = v;
+
+	walk->show(&walk->spot, m);
+	return 0;
+}
+
+static const struct seq_operations walk_ops = {
+	.start = walk_start,
+	.next = walk_next,
+	.stop = walk_stop,
+	.show = walk_show,
+};
+
+static void show_node(const struct cbs_spot *spot, struct seq_file *m)
+{
+	struct walk *walk = m->private;
+	struct cbs_call call = { .pool = walk->pool };
+	struct cbs_block *block;
+
+	/* The spot's block may have gone since. */
+	cbs_pool_lock(&call);
+	block = cbs_tree_locate(&walk->set->tree, spot->range.base).above;
+	if (block && block->range.base == spot->range.base)
+		cbs_node_describe(block, m);
+	cbs_pool_drop_lock(&call);
+}
+
+/* The file's name says which of the three it is. */
+static int walk_open(struct inode *inode, struct file *file)
+{
+	struct walk *walk = __seq_open_private(file, &walk_ops, sizeof(*walk));
+	const char *name = file_dentry(file)->d_name.name;
+
+	if (!walk)
+		return -ENOMEM;
+	walk->pool = inode->i_private;
+	walk->set = &walk->pool->free;
+	walk->show = cbs_spot_describe;
+	if (!strcmp(name, "tree")) {
+		walk->show = show_node;
+	} else if (!strcmp(name, "spans")) {
+		walk->set = &walk->pool->spans;
+		walk->show = cbs_show_span;
+	}
+	return 0;
+}
+
+static const struct file_operations walk_fops = {
+	.owner = THIS_MODULE,
+	.open = walk_open,
+	.read = seq_read,
+	.llseek = seq_lseek,
+	.release = seq_release_private,
+};
+
+void cbs_debugfs_add(struct cbs_pool *pool)
+{
+	pool->dir = debugfs_create_dir(pool->label, root);
+	debugfs_create_file("stats", 0400, pool->dir, pool, &stats_fops);
+	debugfs_create_file("ranges", 0400, pool->dir, pool, &walk_fops);
+	debugfs_create_file("tree", 0400, pool->dir, pool, &walk_fops);
+	debugfs_create_file("spans", 0400, pool->dir, pool, &walk_fops);
+	debugfs_create_file("map", 0400, pool->dir, pool, &map_fops);
+}
+
+void cbs_debugfs_remove(struct cbs_pool *pool)
+{
+	debugfs_remove(pool->dir);
+}
+
+void __init cbs_debugfs_init(void)
+{
+	root = debugfs_create_dir("cbs", NULL);
+	debugfs_create_file(CBS_SUMMARY_NAME, 0400, root, NULL, &summary_fops);
+}
+
+void cbs_debugfs_exit(void)
+{
+	debugfs_remove(root);
+}

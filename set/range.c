@@ -1,0 +1,120 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* Where in one free range a request goes. */
+
+#include <linux/math64.h>
+#include <linux/seq_file.h>
+
+#include "range.h"
+
+int cbs_range_check(u64 base, u64 limit, u64 grain)
+{
+	if (base == limit || !IS_ALIGNED(base | limit, grain))
+		return -EINVAL;
+	return limit < base ? -EOVERFLOW : 0;
+}
+
+/* The form in which every dump shows a range. The caller ends the line. */
+void cbs_range_describe(const struct cbs_range *range, struct seq_file *m)
+{
+	seq_printf(m, "0x%016llx-0x%016llx %llu", range->base, range->limit, cbs_range_size(range));
+}
+
+int cbs_find_check(u64 size, enum cbs_find_delete mode, u64 grain)
+{
+	if (!size || !IS_ALIGNED(size, grain) || (unsigned int)mode > CBS_DELETE_ENTIRE)
+		return -EINVAL;
+	return 0;
+}
+
+/* The part of @range that a find returns. */
+struct cbs_range cbs_find_part(struct cbs_range range, u64 size, enum cbs_find_delete mode)
+{
+	if (mode == CBS_DELETE_LOW)
+		range.limit = range.base + size;
+	else if (mode == CBS_DELETE_HIGH)
+		range.base = range.limit - size;
+	return range;
+}
+
+u64 cbs_mod(u64 value, u64 divisor)
+{
+	u64 rem;
+
+	if (likely(cbs_single_bit(divisor)))
+		return value & (divisor - 1);
+	div64_u64_rem(value, divisor, &rem);
+	return rem;
+}
+
+/* Move @addr up to the query's alignment, but not past @last. */
+static bool align_up(const struct cbs_query *q, u64 *addr, u64 last)
+{
+	u64 rem = cbs_mod(*addr, q->align);
+	u64 pad = rem <= q->phase ? q->phase - rem : q->align - (rem - q->phase);
+
+	if (*addr > last || pad > last - *addr)
+		return false;
+	*addr += pad;
+	return true;
+}
+
+/* Move @addr down to the query's alignment, but not past @first. */
+static bool align_down(const struct cbs_query *q, u64 *addr, u64 first)
+{
+	u64 rem = cbs_mod(*addr, q->align);
+	u64 pad = rem >= q->phase ? rem - q->phase : q->align - (q->phase - rem);
+
+	if (*addr < first || pad > *addr - first)
+		return false;
+	*addr -= pad;
+	return true;
+}
+
+/* The multiple of the boundary that an allocation at @addr would cross, or 0. */
+static u64 crossing(const struct cbs_query *q, u64 addr)
+{
+	u64 line = (addr + q->size - 1) & -q->boundary;
+
+	return line > addr ? line : 0;
+}
+
+/*
+ * Find the address for @q in @range: the highest for last fit, or the lowest.
+ *
+ * A sound query fits between any two boundaries, at the first aligned address
+ * and at the last. So one step aside from a boundary is always enough.
+ */
+bool cbs_place(const struct cbs_query *q, const struct cbs_range *range, u64 *addr)
+{
+	u64 first = max(range->base, q->window.base);
+	u64 limit = min(range->limit, q->window.limit);
+	u64 last, line, at;
+
+	if (limit < first || limit - first < q->size)
+		return false;
+	last = limit - q->size;
+
+	if (q->fit == CBS_FIT_LAST) {
+		at = last;
+		if (!align_down(q, &at, first))
+			return false;
+		line = crossing(q, at);
+		if (line) {
+			at = line - q->size;
+			if (!align_down(q, &at, first))
+				return false;
+		}
+	} else {
+		at = first;
+		if (!align_up(q, &at, last))
+			return false;
+		line = crossing(q, at);
+		if (line) {
+			at = line;
+			if (!align_up(q, &at, last))
+				return false;
+		}
+	}
+	*addr = at;
+	return true;
+}

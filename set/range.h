@@ -1,0 +1,77 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Arithmetic on ranges, none of which wraps. It knows no data structure. */
+#ifndef _CBS_SET_RANGE_H
+#define _CBS_SET_RANGE_H
+
+#include <linux/bitops.h>
+#include <linux/cbs_types.h>
+#include <linux/errno.h>
+#include <linux/kernel.h>
+
+struct seq_file;
+
+/*
+ * A request that is known to be sound, with its defaults filled in. Its window
+ * may be empty. Every range that can hold it has a cbs_range_order() of at
+ * least @order.
+ */
+struct cbs_query {
+	u64 size;
+	u64 align, phase;
+	u64 boundary;
+	struct cbs_range window;
+	enum cbs_fit fit;
+	u32 order;
+};
+
+/* Whether @value is 0 or a power of two. is_power_of_2() takes only a long. */
+static inline bool cbs_single_bit(u64 value)
+{
+	return !(value & (value - 1));
+}
+
+/* A query that only asks for a size, which is not 0. */
+static inline struct cbs_query cbs_query_size(u64 size, enum cbs_fit fit)
+{
+	return (struct cbs_query){ .size = size, .align = 1, .window.limit = U64_MAX, .fit = fit };
+}
+
+/* The log2 of the largest naturally aligned power of two that @range holds. */
+static inline u32 cbs_range_order(const struct cbs_range *range)
+{
+	u64 size = cbs_range_size(range);
+	unsigned int order = fls64(size) - 1;
+	u64 chunk = BIT_ULL(order);
+
+	/* Two chunks of half the size fit, so an aligned one always does. */
+	return order - ((-range->base & (chunk - 1)) > size - chunk);
+}
+
+static inline bool cbs_range_holds(const struct cbs_range *range, u64 base, u64 limit)
+{
+	return range->base <= base && limit <= range->limit;
+}
+
+/* The order in which best fit prefers ranges. */
+static inline bool cbs_range_better(const struct cbs_range *a, const struct cbs_range *b)
+{
+	if (cbs_range_size(a) != cbs_range_size(b))
+		return cbs_range_size(a) < cbs_range_size(b);
+	return a->base < b->base;
+}
+
+/* How many pieces are left of @range, which holds [base, limit), without that. */
+static inline int cbs_range_remnants(const struct cbs_range *range, u64 base, u64 limit)
+{
+	return (range->base < base) + (limit < range->limit);
+}
+
+int cbs_range_check(u64 base, u64 limit, u64 grain);
+void cbs_range_describe(const struct cbs_range *range, struct seq_file *m);
+int cbs_find_check(u64 size, enum cbs_find_delete mode, u64 grain);
+struct cbs_range cbs_find_part(struct cbs_range range, u64 size, enum cbs_find_delete mode);
+
+u64 cbs_mod(u64 value, u64 divisor);
+bool cbs_place(const struct cbs_query *q, const struct cbs_range *range, u64 *addr);
+
+#endif /* _CBS_SET_RANGE_H */

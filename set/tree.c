@@ -1,0 +1,207 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * Blocks in an augmented rbtree, ordered by address.
+ *
+ * Each block sums up its subtree twice: by the largest size, and by the largest
+ * naturally aligned power of two. A search enters no subtree that either rules
+ * out. The first is exact for a request of size alone, and the second for one
+ * whose alignment equals its size, so those searches never have to back up.
+ */
+
+#include <linux/rbtree_augmented.h>
+
+#include "hooks.h"
+#include "index.h"
+
+static inline void copy(struct rb_node *old, struct rb_node *new)
+{
+	cbs_block_of(new)->max_size = cbs_block_of(old)->max_size;
+	cbs_block_of(new)->max_order = cbs_block_of(old)->max_order;
+}
+
+static void rotate(struct rb_node *old, struct rb_node *new)
+{
+	copy(old, new);
+	cbs_block_summarise(cbs_block_of(old), false);
+}
+
+/* Written out, since there are two summaries to copy and to compare. */
+static const struct rb_augment_callbacks augment = {
+	.propagate = cbs_tree_lower,
+	.copy = copy,
+	.rotate = rotate,
+};
+
+static __always_inline struct rb_node *child(const struct rb_node *node, bool right)
+{
+	return right ? node->rb_right : node->rb_left;
+}
+
+static __always_inline bool may_hold(const struct rb_node *node, const struct cbs_query *q)
+{
+	return node && cbs_block_of(node)->max_size >= q->size &&
+	       cbs_block_of(node)->max_order >= q->order;
+}
+
+/* Whether the window goes on past @node's block, upwards or downwards. */
+static __always_inline bool window_passes(const struct rb_node *node, const struct cbs_query *q,
+					  bool up)
+{
+	const struct cbs_range *range = &cbs_block_of(node)->range;
+
+	return up ? q->window.limit > range->limit : q->window.base < range->base;
+}
+
+/* Walk in address order, or @down against it, to the first block that fits. */
+static __always_inline struct cbs_block *search(const struct cbs_tree *tree,
+						const struct cbs_query *q, u64 *addr, bool down)
+{
+	struct rb_node *node = tree->by_addr.rb_node, *from;
+
+	while (may_hold(node, q)) {
+		while (may_hold(child(node, down), q) && window_passes(node, q, down)) {
+			cbs_hook_visit();
+			node = child(node, down);
+		}
+		for (;;) {
+			cbs_hook_visit();
+			if (cbs_place(q, &cbs_block_of(node)->range, addr))
+				return cbs_block_of(node);
+			if (!window_passes(node, q, !down))
+				return NULL;
+			if (may_hold(child(node, !down), q))
+				break;
+			do {
+				from = node;
+				node = rb_parent(node);
+				if (!node)
+					return NULL;
+			} while (from == child(node, !down));
+		}
+		node = child(node, !down);
+	}
+	return NULL;
+}
+
+static struct cbs_block *search_up(const struct cbs_tree *tree, const struct cbs_query *q,
+				   u64 *addr)
+{
+	return search(tree, q, addr, false);
+}
+
+/*
+ * The index finds the answer soon unless many blocks lie outside the window; a
+ * walk through the window does unless many lie inside. So take both in step.
+ */
+static struct cbs_block *search_best(const struct cbs_tree *tree, const struct cbs_query *q,
+				     u64 *addr)
+{
+	struct cbs_block *small = NULL, *best = NULL, *block;
+	struct cbs_query rest = *q;
+	u64 at;
+
+	if (!may_hold(tree->by_addr.rb_node, q))
+		return NULL;
+	for (;;) {
+		small = cbs_index_next(tree, q, small);
+		if (!small || cbs_place(q, &small->range, addr))
+			return small;
+
+		block = search_up(tree, &rest, &at);
+		if (!block)
+			return best;
+		if (!best || cbs_range_size(&block->range) < cbs_range_size(&best->range)) {
+			best = block;
+			*addr = at;
+		}
+		rest.window.base = block->range.limit;
+	}
+}
+
+struct cbs_block *cbs_tree_search(const struct cbs_tree *tree, const struct cbs_query *q,
+				  u64 *addr)
+{
+	if (q->fit == CBS_FIT_FIRST)
+		return search_up(tree, q, addr);
+	if (q->fit == CBS_FIT_LAST)
+		return search(tree, q, addr, true);
+	return search_best(tree, q, addr);
+}
+
+/* Give @range, which lies in @gap, a spare block. There must be one. */
+struct cbs_block *cbs_tree_insert(struct cbs_tree *tree, struct cbs_gap gap, struct cbs_range range)
+{
+	struct cbs_block *block = cbs_spares_pop(&tree->spares), *parent = gap.above;
+	struct rb_node **link = &tree->by_addr.rb_node;
+	u64 size = cbs_range_size(&range);
+	u32 order = cbs_range_order(&range);
+
+	/* Of two neighbours, just one has no child on the side of the other. */
+	if (gap.below && !gap.below->node.rb_right) {
+		parent = gap.below;
+		link = &parent->node.rb_right;
+	} else if (parent) {
+		link = &parent->node.rb_left;
+	}
+	if (!gap.below)
+		tree->first = block;
+	rb_link_node(&block->node, parent ? &parent->node : NULL, link);
+	block->range = range;
+	block->max_size = size;
+	block->order = order;
+	block->max_order = order;
+	cbs_tree_raise(parent, size, order);
+	rb_insert_augmented(&block->node, &tree->by_addr, &augment);
+
+	tree->size += size;
+	tree->count++;
+	return block;
+}
+
+/* Make a block spare, and its range empty. */
+void cbs_tree_erase(struct cbs_tree *tree, struct cbs_block *block)
+{
+	/* The first block has at most one child, which is a leaf. */
+	if (block == tree->first)
+		tree->first = cbs_block_of(block->node.rb_right ?: rb_parent(&block->node));
+	rb_erase_augmented(&block->node, &tree->by_addr, &augment);
+	tree->size -= cbs_range_size(&block->range);
+	tree->count--;
+	block->range.limit = block->range.base;
+	cbs_spares_push(&tree->spares, block);
+}
+
+/* Free every block. */
+void cbs_tree_clear(struct cbs_tree *tree)
+{
+	struct cbs_block *block, *next;
+
+	rbtree_postorder_for_each_entry_safe(block, next, &tree->by_addr, node)
+		cbs_spares_push(&tree->spares, block);
+	cbs_tree_trim(tree, 0);
+	*tree = (struct cbs_tree){};
+}
+
+bool cbs_tree_valid(const struct cbs_tree *tree)
+{
+	unsigned long count = 0, spares = 0;
+	const struct cbs_block *block;
+	struct rb_node *node;
+	u64 size = 0, end = 0;
+
+	for (node = rb_first(&tree->by_addr); node; node = rb_next(node)) {
+		struct cbs_block now = *cbs_block_of(node);
+
+		if (now.range.base >= now.range.limit || (count && now.range.base <= end) ||
+		    now.order != cbs_range_order(&now.range) || !cbs_block_summarise(&now, true))
+			return false;
+		size += cbs_range_size(&now.range);
+		count++;
+		end = now.range.limit;
+	}
+	for (block = tree->spares.first; block; block = block->next_spare)
+		spares++;
+	return tree->first == cbs_block_of(rb_first(&tree->by_addr)) && size == tree->size &&
+	       count == tree->count && spares == tree->spares.count &&
+	       (!tree->indexed || cbs_index_valid(tree));
+}
