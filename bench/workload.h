@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* A sequence of allocations and frees, as scripts/tracefile.py packs it. */
+/* A sequence of allocations and frees, as tools/tracefile.py packs it. */
 #ifndef _CBS_WORKLOAD_H
 #define _CBS_WORKLOAD_H
 

@@ -34,7 +34,7 @@ done
 need python3
 make_tmp
 for i in "${!traces[@]}"; do
-	"$top/scripts/tracefile.py" --grain 4096 --bench -- "${traces[i]}" "$tmp/$i" >/dev/null
+	"$top/tools/tracefile.py" --grain 4096 --bench -- "${traces[i]}" "$tmp/$i" >/dev/null
 done
 kernel=$("$top/scripts/kernel.sh" um-6.12)
 modules=$("$top/scripts/build.sh" "$kernel" bench CONFIG_CBS_BENCH=m)
@@ -65,5 +65,6 @@ race=(cbs_bench.ko rounds="$ROUNDS" only="$ONLY")
 	done
 } >"$out/raw.txt"
 
-"$top/scripts/bench_report.py" "$out/raw.txt" "$out/bench.svg" | tee "$out/bench.rst"
+PYTHONPATH=$top/tools "$top/scripts/bench_report.py" "$out/raw.txt" "$out/bench.svg" |
+	tee "$out/bench.rst"
 say "The tables and the chart are in $out"

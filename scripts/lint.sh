@@ -45,5 +45,6 @@ check kernel-doc "$source/scripts/kernel-doc" -none -Wall "${c[@]}"
 check 'W=1 and sparse' compile
 check shellcheck shellcheck -x "${shell[@]}"
 check flake8 flake8 --max-line-length 100 "${python[@]}"
-check mypy mypy --strict --no-error-summary --cache-dir build/mypy scripts/*.py
+check mypy mypy --strict --no-error-summary --cache-dir build/mypy tools/*.py \
+	scripts/{bench_report,coverage}.py
 exit $status

@@ -11,7 +11,7 @@ fit=${FIT:-first}
 
 need python3
 make_tmp
-grain=$("$top/scripts/tracefile.py" --grain="${GRAIN:-1}" -- "$TRACE" "$tmp/events")
+grain=$("$top/tools/tracefile.py" --grain="${GRAIN:-1}" -- "$TRACE" "$tmp/events")
 # The events are in the initramfs, unpacked from it, and read in; then the pool.
 memory=$((512 + 6 * $(stat -c %s "$tmp/events") / 1000000))
 
@@ -24,6 +24,6 @@ modules=$("$top/scripts/build.sh" "$kernel" replay CONFIG_CBS_REPLAY=m)
 if [ -n "${PICTURE:-}" ]; then
 	sed -n 's/^addresses //p' "$tmp/output" | base64 -d | gunzip |
 		od -v -An -w8 -tx8 --endian=little >"$tmp/addresses"
-	"$top/scripts/draw.py" --output="$PICTURE" --addresses="$tmp/addresses" --grain="$grain" -- "$TRACE"
+	"$top/tools/draw.py" --output="$PICTURE" --addresses="$tmp/addresses" --grain="$grain" -- "$TRACE"
 	say "The picture is $PICTURE"
 fi

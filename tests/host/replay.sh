@@ -96,12 +96,12 @@ free addr=0xf0 size=16"
 the_sample_replays_as_it_ran() {
 	local peak output
 
-	"$top/scripts/from_ftrace.py" --pool 1 "$tmp/recording" >"$trace"
+	"$top/tools/from_ftrace.py" --pool 1 "$tmp/recording" >"$trace"
 	peak=$(sed -n 's/^# peak_used: //p' "$tmp/recording")
 	output=$(replay GRAIN=4096)
 	same "$(head -n 3 <<<"$output" | xargs)" \
 		"events: 48 peak live bytes: $peak address space used: $peak"
-	same "$("$top/scripts/from_ftrace.py" --pool 2 "$tmp/recording" 2>/dev/null | grep -c '^a.* 2097152$')" 2
+	same "$("$top/tools/from_ftrace.py" --pool 2 "$tmp/recording" 2>/dev/null | grep -c '^a.* 2097152$')" 2
 }
 
 every_contender_runs_that_trace() {

@@ -25,7 +25,7 @@ f 1
 # Print the events of the trace on standard input: size, align, slot, free, line.
 events() {
 	cat >"$tmp/in"
-	"$top/scripts/tracefile.py" "$@" "$tmp/in" "$tmp/out" >/dev/null || return
+	"$top/tools/tracefile.py" "$@" "$tmp/in" "$tmp/out" >/dev/null || return
 	od -v -An -w32 -tu4 "$tmp/out" | awk '{ print $1, $3, $5, $6, $7 }'
 }
 
@@ -75,9 +75,9 @@ a_bad_line_is_named_with_its_cause() {
 a_bad_file_or_option_is_refused() {
 	has "$(fails events <<<'# nothing')" 'no events'
 	has "$(fails events --grain 3 <<<"$clean")" 'not a power of two'
-	has "$(fails "$top/scripts/tracefile.py" "$tmp/none" "$tmp/out")" 'No such file'
+	has "$(fails "$top/tools/tracefile.py" "$tmp/none" "$tmp/out")" 'No such file'
 	truncate -s 1T "$tmp/huge"
-	has "$(fails "$top/scripts/tracefile.py" "$tmp/huge" "$tmp/out")" 'larger than the limit'
+	has "$(fails "$top/tools/tracefile.py" "$tmp/huge" "$tmp/out")" 'larger than the limit'
 	has "$(TRACE=x FIT=worst fails "$top/scripts/replay.sh" stock)" 'not first, last or best'
 	has "$(fails events --grain 4096 --bench <<<'a 1 4096 12288')" 'line 1: .* power of two'
 	has "$(fails events --bench <<<'a 1 0x10000000001 0')" 'line 1: .* 1 TiB'
@@ -88,7 +88,7 @@ convert() {
 	awk '$1 !~ /^(alloc|free|grow)$/ { print; next }
 	{ printf "  my task-7 [000] d..1. 1.5: cbs_%s: pool=%s id=%s addr=%s size=%s%s\n",
 		$1, $2, $3, $4, $5, NF == 6 ? " align=" $6 : "" }' >"$tmp/recording"
-	"$top/scripts/from_ftrace.py" "$@" "$tmp/recording" 2>"$tmp/said" || { cat "$tmp/said"; return 1; }
+	"$top/tools/from_ftrace.py" "$@" "$tmp/recording" 2>"$tmp/said" || { cat "$tmp/said"; return 1; }
 }
 
 a_recording_with_gaps_becomes_a_whole_trace() {
@@ -121,7 +121,7 @@ a_recording_with_gaps_becomes_a_whole_trace() {
 cut_by() {
 	convert <<<$'alloc p 1 0x0 4096 0\nfree p 1 0x0 4096' >/dev/null
 	truncate -s "-$1" "$tmp/recording"
-	"$top/scripts/from_ftrace.py" "$tmp/recording" 2>/dev/null | tail -n 3
+	"$top/tools/from_ftrace.py" "$tmp/recording" 2>/dev/null | tail -n 3
 }
 
 a_last_line_that_is_cut_is_left_out() {
@@ -152,13 +152,13 @@ a_dump_is_drawn_to_scale() {
 	mkdir "$tmp/pool"
 	printf 'span 0x%x-0x%x 1\n' 0 0x800 0x9000 0x9800 >"$tmp/pool/spans"
 	printf '0x80-0x100 128\n0x9000-0x9040 64 listed\n' >"$tmp/pool/ranges"
-	"$top/scripts/draw.py" -o "$tmp/out.svg" "$tmp/pool"
+	"$top/tools/draw.py" -o "$tmp/out.svg" "$tmp/pool"
 	has "$(cat "$tmp/out.svg")" '4 KiB, of which 192 B is free in 2 ranges'
 	has "$(cat "$tmp/out.svg")" 'x="500" y="44" width="380" height="16" fill="#e4e9ef"'
 	has "$(cat "$tmp/out.svg")" 'x="120" y="196" width="190" height="16" fill="#f0a030"'
-	has "$(fails "$top/scripts/draw.py" -o "$tmp/no.svg" "$tmp/pool/ranges")" 'no spans'
+	has "$(fails "$top/tools/draw.py" -o "$tmp/no.svg" "$tmp/pool/ranges")" 'no spans'
 	echo '0x5000-0x5001 1' >>"$tmp/pool/ranges"
-	has "$(fails "$top/scripts/draw.py" -o "$tmp/no.svg" "$tmp/pool")" '0x5000 lies in no span'
+	has "$(fails "$top/tools/draw.py" -o "$tmp/no.svg" "$tmp/pool")" '0x5000 lies in no span'
 	[ ! -e "$tmp/no.svg" ]
 }
 
