@@ -1,0 +1,1 @@
+../tools/from_ftrace.py
