@@ -24,8 +24,8 @@ obj-$(CONFIG_CBS) += cbs.o
 cbs-y := set/range.o set/inband.o cbs_freelist.o
 cbs-y += set/block.o set/index.o set/tree.o
 cbs-y += cbs_core.o cbs_api.o inspect/cbs_dump.o
-cbs-y += pool/span.o pool/call.o pool/alloc.o pool/scatter.o pool/free.o
-cbs-y += pool/cache.o pool/debug.o pool/misuse.o pool/trace.o
+cbs-y += pool/span.o pool/call.o pool/alloc.o pool/space/scatter.o pool/free.o
+cbs-y += pool/cache.o pool/space/debug.o pool/misuse.o pool/trace.o
 cbs-y += inspect/pool_list.o inspect/pool_dump.o inspect/debugfs.o module/main.o
 
 obj-$(CONFIG_CBS_KUNIT_TEST) += cbs_kunit.o

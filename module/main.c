@@ -8,7 +8,7 @@
 #include "../inspect/debugfs.h"
 #include "../pool/cache.h"
 #include "../inspect/pool_list.h"
-#include "../pool/debug.h"
+#include "../pool/space/debug.h"
 
 #if IS_ENABLED(CONFIG_CBS_KUNIT_TEST)
 struct cbs_hooks cbs_hooks;

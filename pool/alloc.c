@@ -8,7 +8,7 @@
 
 #include "cache.h"
 #include "trace.h"
-#include "debug.h"
+#include "space/debug.h"
 
 /* Check a request, and put it as the search wants it. */
 int cbs_pool_query(const struct cbs_pool *pool, const struct cbs_request *req, struct cbs_query *q)

@@ -6,7 +6,7 @@
 
 #include "cache.h"
 #include "trace.h"
-#include "debug.h"
+#include "space/debug.h"
 
 /* Free @range, leaving @remnants pieces of the allocation that it was part of. */
 __always_inline int cbs_pool_give(struct cbs_pool *pool, struct cbs_range range, int remnants)

@@ -5,7 +5,7 @@
 #include <linux/printk.h>
 
 #include "trace.h"
-#include "debug.h"
+#include "space/debug.h"
 
 #define LEAKS_SHOWN	16
 

@@ -74,7 +74,7 @@ struct cbs_history {
  * @free: The addresses that can be allocated.
  * @spans: The addresses that belong to the pool. It has no backing.
  * @history: For debugfs.
- * @records: One for each allocation. See pool/debug.c.
+ * @records: One for each allocation. See pool/space/debug.c.
  * @nr_records: How many there are.
  * @generation: Changes when a waiter should try again.
  * @wait: Where the waiters sleep.

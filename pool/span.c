@@ -5,7 +5,7 @@
 #include <linux/string.h>
 
 #include "cache.h"
-#include "debug.h"
+#include "space/debug.h"
 
 /* How far the list's cursor moves in one hold of the lock, unless it is contested. */
 #define STRIDE	256

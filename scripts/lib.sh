@@ -92,7 +92,8 @@ copy_files() {
 
 # copy_module DIR: copy what cbs.ko is built from, but for the public headers.
 copy_module() {
-	(cd "$top" && copy_files "$1" Kbuild cbs_{core,freelist}.c cbs_*.h {set,pool,inspect,module}/*.[ch])
+	(cd "$top" && copy_files "$1" Kbuild cbs_{core,freelist}.c cbs_*.h \
+		{set,pool,pool/space,inspect,module}/*.[ch])
 }
 
 # locked DIR COMMAND...

@@ -11,7 +11,7 @@
 #include <linux/sched/mm.h>
 #include <linux/sort.h>
 
-#include "trace.h"
+#include "../trace.h"
 #include "debug.h"
 
 /* Put @piece at @i, and restore the heap below, whose root is its smallest. */
