@@ -303,8 +303,6 @@ static int __init bench_init(void)
 		times = vzalloc(array_size(round_size(), sizeof(*times)));
 		err = times ? 0 : -ENOMEM;
 	}
-	if (err == -EOPNOTSUPP)
-		pr_err("error: the peers need sizes up to 1 TiB, and alignments that are powers of two\n");
 	if (!err)
 		race(times);
 	vfree(times);

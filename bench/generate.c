@@ -84,6 +84,7 @@ static int churn(struct job *job, size_t timed, u32 live, u32 burst,
 	return 0;
 }
 
+/* tools/tracefile.py has kept the trace to what all the allocators can take. */
 static int load(struct job *job, const char *path)
 {
 	int err = cbs_workload_load(&job->work, path);
@@ -91,14 +92,8 @@ static int load(struct job *job, const char *path)
 
 	if (err)
 		return err;
-	for (i = 0; i < job->work.count; i++) {
-		struct cbs_event *event = &job->work.events[i];
-
-		if (event->size > SZ_1T || event->align > SZ_1T ||
-		    !is_power_of_2(event->align ?: 1))
-			return -EOPNOTSUPP;
-		event->size = round_up(event->size, GRAIN);
-	}
+	for (i = 0; i < job->work.count; i++)
+		job->work.events[i].size = round_up(job->work.events[i].size, GRAIN);
 	job->cyclic = true;
 	return 0;
 }

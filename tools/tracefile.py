@@ -144,7 +144,8 @@ def pack(path: str, grain: int, bench: bool = False) -> bytes:
             raise TraceError(f"{path}: line {event.line}: ALIGN is too large for this grain")
         if bench and (max(event.size, align) > MAX_BENCH or align & (align - 1)):
             raise TraceError(f"{path}: line {event.line}: the other allocators need a SIZE and "
-                             "an ALIGN up to 1 TiB, and an ALIGN that is a power of two")
+                             f"an ALIGN up to {MAX_BENCH >> 40} TiB, "
+                             "and an ALIGN that is a power of two")
         packed.append(PACKED.pack(event.size, align, event.slot, event.free, event.line, 0))
     return b"".join(packed)
 
