@@ -1,10 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* The bounds on time, shown by counting the blocks and list steps visited. */
 
-#include <linux/irq_work.h>
 #include <linux/sched.h>
 
-#include "../set/hooks.h"
 #include "../pool/pool.h"
 #include "common.h"
 
@@ -77,7 +75,7 @@ static void one_large_hole_among_many_small_is_found_at_once(struct kunit *test)
 		expect_search(test, pool, window, U64_MAX, 3 * depth(MANY));
 	}
 
-	/* cbs_pool_alloc() has a search of its own. */
+	/* cbs_pool_alloc() gets a search specialised for a size alone. */
 	cbs_test_visits();
 	KUNIT_EXPECT_EQ(test, cbs_pool_alloc(pool, 4 * PAGE, GFP_KERNEL, &addr), -ENOSPC);
 	KUNIT_EXPECT_EQ(test, cbs_test_visits(), 0);
@@ -209,18 +207,11 @@ static void a_long_list_gets_bounded_work_per_hold_of_the_lock(struct kunit *tes
 static struct cbs_pool *contested;
 static unsigned int holds;
 
-static void pull_back(struct irq_work *work)
-{
-	cbs_pool_is_free(contested, 0, WORD);
-}
-
-static DEFINE_IRQ_WORK(pull_work, pull_back);
-
-/* The interrupt comes as soon as the lock is dropped, or in User-Mode Linux at a tick. */
+/* Do what another CPU's call at address 0 would have done while the lock was dropped. */
 static void contest(void)
 {
-	if (in_task() && ++holds < 100)
-		irq_work_queue(&pull_work);
+	if (++holds < 100)
+		cbs_freelist_find_first(&contested->free.list, WORD, CBS_DELETE_NONE, NULL, NULL);
 }
 
 static void a_seek_ends_though_the_cursor_is_pulled_back(struct kunit *test)
@@ -228,22 +219,19 @@ static void a_seek_ends_though_the_cursor_is_pulled_back(struct kunit *test)
 	const int count = 2000;
 	int i;
 
-	if (IS_ENABLED(CONFIG_PREEMPT_RT))
-		kunit_skip(test, "an interrupt cannot use a pool");
 	contested = cbs_test_pool(test, KIND_MEM, WORD, 0, 0, 2 * count * WORD);
 	cbs_test_starve(100);
 	for (i = 0; i < count; i++)
 		KUNIT_ASSERT_EQ(test, cbs_pool_alloc_at(contested, (2 * i + 1) * WORD, WORD,
 							GFP_KERNEL), 0);
 	cancel_delayed_work_sync(&contested->work);
-	pull_back(NULL);
 
 	holds = 0;
 	WRITE_ONCE(cbs_hooks.lock, contest);
 	KUNIT_EXPECT_TRUE(test, cbs_pool_is_free(contested, (2 * count - 2) * WORD, WORD));
 	WRITE_ONCE(cbs_hooks.lock, NULL);
-	irq_work_sync(&pull_work);
-	KUNIT_EXPECT_LE(test, holds, 16);
+	KUNIT_EXPECT_GT(test, holds, 1);
+	KUNIT_EXPECT_LE(test, holds, 10);
 }
 
 static struct kunit_case cases[] = {

@@ -116,7 +116,7 @@ misuse_is_logged_with_pool_range_and_caller() {
 	for i in $(seq 100); do
 		fails pool free 0 0x2000 0x10
 	done
-	[ "$(logged | wc -l)" -le 60 ]
+	[ "$(logged | wc -l)" -le 20 ]
 }
 
 destroy_reports_what_is_still_allocated() {

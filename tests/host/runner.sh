@@ -34,7 +34,7 @@ a_kernel_warning_fails() {
 }
 
 a_hang_fails() {
-	has "$(TIME_LIMIT=15 verdict 'run_suite trial true' 'sleep 1000')" ' passed, 1 failed; 1$'
+	same "$(TIME_LIMIT=15 verdict 'run_suite trial true' 'sleep 1000')" '1 passed, 1 failed; 1'
 	has "$(cat "$tmp/out")" '^FAILED: trial .*stopped after 15 seconds'
 }
 
