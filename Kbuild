@@ -21,12 +21,16 @@ ccflags-y += -fprofile-update=atomic
 endif
 
 obj-$(CONFIG_CBS) += cbs.o
-cbs-y := set/range.o set/inband.o cbs_freelist.o
-cbs-y += set/block.o set/index.o set/tree.o
-cbs-y += cbs_core.o cbs_api.o inspect/cbs_dump.o
-cbs-y += pool/span.o pool/call.o pool/alloc.o pool/space/scatter.o pool/free.o
-cbs-y += pool/cache.o pool/space/debug.o pool/misuse.o pool/trace.o
-cbs-y += inspect/pool_list.o inspect/pool_dump.o inspect/debugfs.o module/main.o
+cbs-y := $(addprefix set/,range.o inband.o block.o index.o tree.o)
+cbs-y += cbs_freelist.o cbs_core.o
+cbs-y += $(addprefix pool/space/,debug.o reserve.o change.o scatter.o span.o stats.o)
+cbs-y += $(addprefix pool/,trace.o cache.o call.o)
+cbs-y += $(addprefix pool/,args.o alloc.o free.o span.o query.o drain.o create.o)
+cbs-y += $(addprefix inspect/,cbs_dump.o pool_list.o pool_dump.o debugfs.o)
+cbs-y += module/main.o
+ifneq ($(CONFIG_CBS_KUNIT_TEST)$(CONFIG_CBS_FIXTURE),)
+cbs-y += set/hooks.o
+endif
 
 obj-$(CONFIG_CBS_KUNIT_TEST) += cbs_kunit.o
 

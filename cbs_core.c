@@ -10,6 +10,10 @@
  * the blocks, or of the remnants, on either side of a change: 0 if there is none.
  */
 
+#include <linux/export.h>
+#include <linux/sched.h>
+#include <linux/string.h>
+
 #include "cbs_core.h"
 #include "set/index.h"
 
@@ -20,8 +24,11 @@ static bool interesting(const struct cbs *cbs, u64 size)
 
 static void call(struct cbs *cbs, cbs_change_fn fn, struct cbs_block *block, u64 old, u64 new)
 {
-	if (fn)
-		fn(block, old, new, cbs->callbacks.data);
+	if (!fn)
+		return;
+	WRITE_ONCE(cbs->caller, current);
+	fn(block, old, new, cbs->callbacks.data);
+	WRITE_ONCE(cbs->caller, NULL);
 }
 
 /*
@@ -49,11 +56,17 @@ static noinline void report(struct cbs *cbs, struct cbs_block *block, u64 old)
 		call(cbs, cb->on_delete, block, old, new);
 }
 
+/* Whether the tree by address is all that there is to keep up. */
+static bool is_plain(const struct cbs *cbs)
+{
+	return !(cbs->list.count | cbs->notify | cbs->tree.indexed);
+}
+
 /* Unless a CBS is @plain, its index and its callbacks follow each change to a block. */
 static __always_inline u64 before_change(struct cbs *cbs, struct cbs_block *block, bool plain)
 {
 	if (!plain && cbs->tree.indexed)
-		cbs_index_erase(&cbs->tree, block);
+		cbs_index_erase(&cbs->tree.by_size, block);
 	return cbs_range_size(&block->range);
 }
 
@@ -61,7 +74,7 @@ static __always_inline void after_change(struct cbs *cbs, struct cbs_block *bloc
 					 bool plain)
 {
 	if (!plain && cbs->tree.indexed && cbs_range_size(&block->range))
-		cbs_index_insert(&cbs->tree, block);
+		cbs_index_insert(&cbs->tree.by_size, block);
 	if (!plain && cbs->notify)
 		report(cbs, block, old);
 }
@@ -85,8 +98,7 @@ static __always_inline void erase(struct cbs *cbs, struct cbs_block *block, bool
 
 /* Add a range that touches no other. It needs a spare block, or else a backing. */
 static __always_inline void add_isolated(struct cbs *cbs, struct cbs_gap gap,
-					 struct cbs_range range,
-					 bool plain)
+					 struct cbs_range range, bool plain)
 {
 	if (likely(cbs->tree.spares.count))
 		after_change(cbs, cbs_tree_insert(&cbs->tree, gap, range), 0, plain);
@@ -97,7 +109,7 @@ static __always_inline void add_isolated(struct cbs *cbs, struct cbs_gap gap,
 /* Try for a spare block. Returns whether add_isolated() may be called. */
 static __always_inline bool prepare_isolated(struct cbs *cbs)
 {
-	return cbs_tree_stock(&cbs->tree) || cbs_core_backed(cbs);
+	return cbs_spares_ensure(&cbs->tree.spares) || cbs_core_backed(cbs);
 }
 
 static __always_inline int insert(struct cbs *cbs, u64 base, u64 limit, bool plain)
@@ -139,48 +151,52 @@ static noinline int insert_any(struct cbs *cbs, u64 base, u64 limit)
 
 int cbs_core_insert(struct cbs *cbs, u64 base, u64 limit)
 {
-	if (unlikely(!cbs_core_plain(cbs)))
+	if (unlikely(!is_plain(cbs)))
 		return insert_any(cbs, base, limit);
 	return insert(cbs, base, limit, true);
 }
 
-/*
- * Delete [base, limit), which @spot holds. This fails with -ENOMEM only if there
- * is no backing, and with -EBUSY only if a listed range is lost on the way to it.
- */
-int cbs_core_take(struct cbs *cbs, const struct cbs_spot *spot, u64 base, u64 limit)
+static __always_inline int take(struct cbs *cbs, struct cbs_block *block, u64 base, u64 limit,
+				bool plain)
 {
-	struct cbs_range low = { spot->range.base, base }, high = { limit, spot->range.limit };
+	struct cbs_range low = { block->range.base, base }, high = { limit, block->range.limit };
 	u64 left = cbs_range_size(&low), right = cbs_range_size(&high);
-	struct cbs_block *block = spot->block;
-
-	if (unlikely(!block))
-		return cbs_list_delete(&cbs->list, base, limit, NULL);
 
 	if (!left && !right) {
-		erase(cbs, block, false);
+		erase(cbs, block, plain);
 		return 0;
 	}
 	if (left && right && !prepare_isolated(cbs))
 		return -ENOMEM;
-	resize(cbs, block, left >= right ? low : high, false, false);
+	resize(cbs, block, left >= right ? low : high, false, plain);
 	if (left && right) {
 		struct cbs_range smaller = left >= right ? high : low;
 
-		add_isolated(cbs, cbs_tree_locate(&cbs->tree, smaller.base), smaller, false);
+		add_isolated(cbs, cbs_tree_locate(&cbs->tree, smaller.base), smaller, plain);
 	}
 	return 0;
 }
 
-/* What cbs_core_take() does for the low end of a block, in a plain CBS. */
-void cbs_core_take_low(struct cbs *cbs, struct cbs_block *block, u64 size)
+static noinline int take_any(struct cbs *cbs, struct cbs_block *block, u64 base, u64 limit)
 {
-	struct cbs_range rest = { block->range.base + size, block->range.limit };
+	if (unlikely(!block))
+		return cbs_list_delete(&cbs->list, base, limit, NULL);
+	return take(cbs, block, base, limit, false);
+}
 
-	if (rest.base == rest.limit)
-		erase(cbs, block, true);
-	else
-		resize(cbs, block, rest, false, true);
+/*
+ * Delete [base, limit) from the range of @block, or from a listed range if that
+ * is NULL. This fails with -ENOMEM only if there is no backing, and with -EBUSY
+ * only if a listed range is lost on the way to it.
+ */
+int cbs_core_take(struct cbs *cbs, struct cbs_block *block, u64 base, u64 limit)
+{
+	if (unlikely(!block || !is_plain(cbs)))
+		return take_any(cbs, block, base, limit);
+	/* First fit always takes the low end: let the compiler drop the rest. */
+	if (likely(base == block->range.base))
+		return take(cbs, block, block->range.base, limit, true);
+	return take(cbs, block, base, limit, true);
 }
 
 int cbs_core_delete(struct cbs *cbs, u64 base, u64 limit)
@@ -189,20 +205,20 @@ int cbs_core_delete(struct cbs *cbs, u64 base, u64 limit)
 
 	if (!cbs_core_holds(cbs, base, limit, &spot))
 		return -EBUSY;
-	return cbs_core_take(cbs, &spot, base, limit);
+	return cbs_core_take(cbs, spot.block, base, limit);
 }
 
 /* Move up to @budget listed ranges to the tree, while blocks can be had. */
 void cbs_core_drain(struct cbs *cbs, unsigned long budget)
 {
-	while (budget-- && cbs->list.count && cbs_tree_stock(&cbs->tree)) {
+	while (budget-- && cbs->list.count && cbs_spares_ensure(&cbs->tree.spares)) {
 		struct cbs_range range = cbs_list_pop(&cbs->list);
 
 		add_isolated(cbs, cbs_tree_locate(&cbs->tree, range.base), range, false);
 	}
 }
 
-void cbs_core_set_min_size(struct cbs *cbs, u64 min_size)
+static void set_min_size(struct cbs *cbs, u64 min_size)
 {
 	u64 old = cbs->callbacks.min_size, new = min_size ?: cbs->grain, addr;
 	cbs_change_fn fn = new < old ? cbs->callbacks.on_new : cbs->callbacks.on_delete;
@@ -243,7 +259,7 @@ bool cbs_core_holds(struct cbs *cbs, u64 base, u64 limit, struct cbs_spot *spot)
 }
 
 /* Look on the list for a better answer than @spot, which the tree gave. */
-static noinline bool search_list(struct cbs *cbs, struct cbs_query q, struct cbs_spot *spot)
+bool cbs_core_search_list(struct cbs *cbs, struct cbs_query q, struct cbs_spot *spot)
 {
 	struct cbs_spot listed = {};
 
@@ -257,16 +273,6 @@ static noinline bool search_list(struct cbs *cbs, struct cbs_query q, struct cbs
 	if (!spot->block || q.fit != CBS_FIT_BEST || cbs_range_better(&listed.range, &spot->range))
 		*spot = listed;
 	return true;
-}
-
-bool cbs_core_search(struct cbs *cbs, const struct cbs_query *q, struct cbs_spot *spot)
-{
-	spot->block = cbs_tree_search(&cbs->tree, q, &spot->addr);
-	if (spot->block)
-		spot->range = spot->block->range;
-	if (unlikely(cbs->list.count))
-		return search_list(cbs, *q, spot);
-	return spot->block;
 }
 
 u64 cbs_core_largest(struct cbs *cbs)
@@ -305,3 +311,367 @@ bool cbs_core_valid(struct cbs *cbs)
 	}
 	return count == cbs->tree.count + cbs->list.count;
 }
+
+/* End a change. Blocks that it released serve the list first. */
+static int end_change(struct cbs *cbs, int err)
+{
+	if (!err)
+		cbs_core_drain(cbs, CBS_DRAIN_STEP);
+	cbs_spares_trim(&cbs->tree.spares, 0);
+	return err;
+}
+
+/**
+ * cbs_init() - Set up an empty CBS.
+ * @cbs: The CBS.
+ * @config: Its configuration, which is copied.
+ *
+ * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed, as for every call on a CBS.
+ * Return: 0, -EINVAL for a bad grain or backing, or -EOVERFLOW if the backing wraps.
+ */
+int cbs_init(struct cbs *cbs, const struct cbs_config *config)
+{
+	const struct cbs_callbacks *cb;
+	struct cbs new = {};
+	int err;
+
+	if (!cbs || !config || !cbs_single_bit(config->grain))
+		return -EINVAL;
+	if (cbs_backed(&config->backing)) {
+		err = cbs_freelist_init(&new.list, config->grain, &config->backing);
+		if (err)
+			return err;
+	}
+	cb = &config->callbacks;
+	new.grain = config->grain ?: new.list.grain ?: 1;
+	new.callbacks = *cb;
+	new.callbacks.min_size = cb->min_size ?: new.grain;
+	new.notify = cb->on_new || cb->on_delete || cb->on_grow || cb->on_shrink;
+	cbs_tree_init(&new.tree, false);
+	*cbs = new;
+	return 0;
+}
+EXPORT_SYMBOL_GPL(cbs_init);
+
+/**
+ * cbs_finish() - Free a CBS's blocks and forget its ranges, with no callbacks.
+ * @cbs: The CBS. Later calls on it give -EINVAL until it is set up again.
+ *
+ * Return: 0, -EINVAL or -EDEADLK.
+ */
+int cbs_finish(struct cbs *cbs)
+{
+	int err = cbs_core_usable(cbs);
+
+	if (err)
+		return err;
+	cbs_tree_clear(&cbs->tree);
+	memzero_explicit(cbs, sizeof(*cbs));
+	return 0;
+}
+EXPORT_SYMBOL_GPL(cbs_finish);
+
+static int check_range(struct cbs *cbs, u64 base, u64 limit)
+{
+	int err = cbs_core_usable(cbs) ?: cbs_range_check(base, limit, cbs->grain);
+
+	if (err)
+		return err;
+	return cbs_core_covers(cbs, base, limit) ? 0 : -ERANGE;
+}
+
+/**
+ * cbs_insert() - Add a range to a CBS, merging it with those that it touches.
+ * @cbs: The CBS.
+ * @base: The range's first address.
+ * @limit: The address after its last.
+ *
+ * Return: 0, -EEXIST if any of it is in the set already, -ERANGE if there is a
+ * backing and it is not all inside, -ENOMEM if there is none and no block can
+ * be allocated, -EINVAL, -EOVERFLOW or -EDEADLK.
+ */
+int cbs_insert(struct cbs *cbs, u64 base, u64 limit)
+{
+	int err = check_range(cbs, base, limit);
+
+	if (err)
+		return err;
+	return end_change(cbs, cbs_core_insert(cbs, base, limit));
+}
+EXPORT_SYMBOL_GPL(cbs_insert);
+
+/**
+ * cbs_delete() - Take a range out of a CBS.
+ * @cbs: The CBS.
+ * @base: The range's first address.
+ * @limit: The address after its last.
+ *
+ * Return: 0, -EBUSY if it is not all in the set, or another error as for
+ * cbs_insert().
+ */
+int cbs_delete(struct cbs *cbs, u64 base, u64 limit)
+{
+	int err = check_range(cbs, base, limit);
+
+	if (err)
+		return err;
+	return end_change(cbs, cbs_core_delete(cbs, base, limit));
+}
+EXPORT_SYMBOL_GPL(cbs_delete);
+
+struct flush {
+	struct cbs *cbs;
+	int err;
+};
+
+static bool flush_range(const struct cbs_range *range, bool *delete, void *data)
+{
+	struct flush *flush = data;
+
+	flush->err = cbs_insert(flush->cbs, range->base, range->limit);
+	*delete = !flush->err;
+	return !flush->err;
+}
+
+/**
+ * cbs_freelist_flush() - Move a Freelist's ranges to a CBS, lowest first.
+ * @fl: The list. It keeps the first range that the CBS refuses, and all above.
+ * @cbs: The CBS. It may have the same backing.
+ *
+ * Return: 0 if the list is now empty, or the error that stopped the move, as for
+ * cbs_insert().
+ */
+int cbs_freelist_flush(struct cbs_freelist *fl, struct cbs *cbs)
+{
+	struct flush flush = { .cbs = cbs };
+	int err = cbs_core_usable(cbs);
+
+	if (!err)
+		err = cbs_freelist_iterate(fl, flush_range, &flush);
+	return err ?: flush.err;
+}
+EXPORT_SYMBOL_GPL(cbs_freelist_flush);
+
+static int find(struct cbs *cbs, u64 size, enum cbs_fit fit, enum cbs_find_delete mode,
+		struct cbs_range *found, struct cbs_range *old)
+{
+	struct cbs_query q = cbs_query_size(size, fit);
+	struct cbs_range part;
+	struct cbs_spot spot;
+
+	if (!cbs_core_search(cbs, &q, &spot, false))
+		return -ENOSPC;
+	part = cbs_find_part(spot.range, size, mode);
+	if (found)
+		*found = part;
+	if (old)
+		*old = spot.range;
+	if (mode == CBS_DELETE_NONE)
+		return 0;
+
+	/* This splits nothing, and the list's cursor is at the spot: it succeeds. */
+	return end_change(cbs, cbs_core_take(cbs, spot.block, part.base, part.limit));
+}
+
+/**
+ * cbs_find_first() - Find the lowest range of at least a given size.
+ * @cbs: The CBS. Listed ranges are searched too.
+ * @size: The size: a multiple of the grain, and not 0.
+ * @mode: What to delete from the range.
+ * @found: If not NULL, receives what was deleted, or else the whole range.
+ * @old: If not NULL, receives the whole range as it was.
+ *
+ * Return: 0, -ENOSPC if no range is large enough, -EINVAL or -EDEADLK.
+ */
+int cbs_find_first(struct cbs *cbs, u64 size, enum cbs_find_delete mode,
+		   struct cbs_range *found, struct cbs_range *old)
+{
+	int err = cbs_core_usable(cbs) ?: cbs_find_check(size, mode, cbs->grain);
+
+	if (err)
+		return err;
+	return find(cbs, size, CBS_FIT_FIRST, mode, found, old);
+}
+EXPORT_SYMBOL_GPL(cbs_find_first);
+
+/**
+ * cbs_find_last() - Find the highest range of at least a given size.
+ * @cbs: The CBS. Listed ranges are searched too.
+ * @size: The size: a multiple of the grain, and not 0.
+ * @mode: What to delete from the range.
+ * @found: If not NULL, receives what was deleted, or else the whole range.
+ * @old: If not NULL, receives the whole range as it was.
+ *
+ * Return: 0, -ENOSPC if no range is large enough, -EINVAL or -EDEADLK.
+ */
+int cbs_find_last(struct cbs *cbs, u64 size, enum cbs_find_delete mode,
+		  struct cbs_range *found, struct cbs_range *old)
+{
+	int err = cbs_core_usable(cbs) ?: cbs_find_check(size, mode, cbs->grain);
+
+	if (err)
+		return err;
+	return find(cbs, size, CBS_FIT_LAST, mode, found, old);
+}
+EXPORT_SYMBOL_GPL(cbs_find_last);
+
+/**
+ * cbs_find_largest() - Find the largest range, the lowest on a tie.
+ * @cbs: The CBS. Listed ranges are searched too.
+ * @mode: Any mode but %CBS_DELETE_NONE deletes the whole range.
+ * @found: If not NULL, receives the range.
+ * @old: If not NULL, receives the same.
+ *
+ * Return: 0, -ENOSPC if the set is empty, -EINVAL or -EDEADLK.
+ */
+int cbs_find_largest(struct cbs *cbs, enum cbs_find_delete mode,
+		     struct cbs_range *found, struct cbs_range *old)
+{
+	int err = cbs_core_usable(cbs) ?: cbs_find_check(cbs->grain, mode, cbs->grain);
+	u64 largest;
+
+	if (err)
+		return err;
+	/* The find fails only if it meets damage, which changes the answer. */
+	do {
+		largest = cbs_core_largest(cbs);
+		if (!largest)
+			return -ENOSPC;
+	} while (find(cbs, largest, CBS_FIT_FIRST, mode, found, old));
+	return 0;
+}
+EXPORT_SYMBOL_GPL(cbs_find_largest);
+
+static int iterate(struct cbs *cbs, bool large, cbs_iterate_fn fn, void *data)
+{
+	int err = fn ? cbs_core_usable(cbs) : -EINVAL;
+	struct cbs_block *block;
+	struct cbs_query q;
+	u64 addr;
+
+	if (err)
+		return err;
+	q = cbs_query_size(large ? cbs->callbacks.min_size : 1, CBS_FIT_FIRST);
+	cbs->caller = current;
+	while ((block = cbs_tree_search(&cbs->tree, &q, &addr)) && fn(block, data))
+		q.window.base = block->range.limit;
+	cbs->caller = NULL;
+	return 0;
+}
+
+/**
+ * cbs_iterate() - Visit the blocks in address order. Listed ranges have none.
+ * @cbs: The CBS.
+ * @fn: Called for each block. Its calls on @cbs are refused.
+ * @data: Passed to @fn.
+ *
+ * Return: 0, -EINVAL or -EDEADLK.
+ */
+int cbs_iterate(struct cbs *cbs, cbs_iterate_fn fn, void *data)
+{
+	return iterate(cbs, false, fn, data);
+}
+EXPORT_SYMBOL_GPL(cbs_iterate);
+
+/**
+ * cbs_iterate_large() - Visit the interesting blocks in address order.
+ * @cbs: The CBS.
+ * @fn: Called for each block of at least the minimum size.
+ * @data: Passed to @fn.
+ *
+ * Return: 0, -EINVAL or -EDEADLK.
+ */
+int cbs_iterate_large(struct cbs *cbs, cbs_iterate_fn fn, void *data)
+{
+	return iterate(cbs, true, fn, data);
+}
+EXPORT_SYMBOL_GPL(cbs_iterate_large);
+
+/**
+ * cbs_set_min_size() - Change which blocks are interesting.
+ * @cbs: The CBS.
+ * @min_size: The least size that is interesting. 0 means one grain.
+ *
+ * Each block that becomes interesting, or ceases to be, gets the new or the
+ * delete callback, in address order, with its size as both the old and the new.
+ *
+ * Return: 0, -EINVAL or -EDEADLK.
+ */
+int cbs_set_min_size(struct cbs *cbs, u64 min_size)
+{
+	int err = cbs_core_usable(cbs);
+
+	if (!err)
+		set_min_size(cbs, min_size);
+	return err;
+}
+EXPORT_SYMBOL_GPL(cbs_set_min_size);
+
+/**
+ * cbs_get_stats() - Measure a CBS.
+ * @cbs: The CBS.
+ * @stats: Receives the figures.
+ *
+ * Return: 0, -EINVAL or -EDEADLK.
+ */
+int cbs_get_stats(struct cbs *cbs, struct cbs_stats *stats)
+{
+	int err = stats ? cbs_core_usable(cbs) : -EINVAL;
+
+	if (!err)
+		cbs_core_stats(cbs, stats);
+	return err;
+}
+EXPORT_SYMBOL_GPL(cbs_get_stats);
+
+/**
+ * cbs_check() - Check every invariant of a CBS, in O(n log n) time.
+ * @cbs: The CBS.
+ *
+ * Return: 0, -EUCLEAN if one is broken or if this walk finds the list damaged,
+ * -EINVAL or -EDEADLK.
+ */
+int cbs_check(struct cbs *cbs)
+{
+	return cbs_core_usable(cbs) ?: cbs_core_valid(cbs) ? 0 : -EUCLEAN;
+}
+EXPORT_SYMBOL_GPL(cbs_check);
+
+/**
+ * cbs_block_base() - Tell where a block begins.
+ * @block: A block that a callback or an iterator was given.
+ *
+ * A block stays valid until a delete callback says so, while it is interesting,
+ * and otherwise until the next change. Its range may change with any change.
+ *
+ * Return: Its first address, or 0 for NULL.
+ */
+u64 cbs_block_base(const struct cbs_block *block)
+{
+	return block ? block->range.base : 0;
+}
+EXPORT_SYMBOL_GPL(cbs_block_base);
+
+/**
+ * cbs_block_limit() - Tell where a block ends.
+ * @block: A block, as for cbs_block_base().
+ *
+ * Return: The address after its last, or 0 for NULL.
+ */
+u64 cbs_block_limit(const struct cbs_block *block)
+{
+	return block ? block->range.limit : 0;
+}
+EXPORT_SYMBOL_GPL(cbs_block_limit);
+
+/**
+ * cbs_block_size() - Measure a block.
+ * @block: A block, as for cbs_block_base().
+ *
+ * Return: Its size in bytes, or 0 for NULL.
+ */
+u64 cbs_block_size(const struct cbs_block *block)
+{
+	return block ? cbs_range_size(&block->range) : 0;
+}
+EXPORT_SYMBOL_GPL(cbs_block_size);

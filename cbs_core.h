@@ -25,15 +25,17 @@ struct cbs_spot {
 	u64 addr;
 };
 
+/* Whether an exported call may use the CBS now. */
+static inline int cbs_core_usable(const struct cbs *cbs)
+{
+	if (!cbs || !cbs->grain)
+		return -EINVAL;
+	return cbs->caller ? -EDEADLK : 0;
+}
+
 static inline bool cbs_core_backed(const struct cbs *cbs)
 {
 	return cbs->list.grain;
-}
-
-/* Whether the tree by address is all that there is to keep up. */
-static inline bool cbs_core_plain(const struct cbs *cbs)
-{
-	return !(cbs->list.count | cbs->notify | cbs->tree.indexed);
 }
 
 static inline u64 cbs_core_size(const struct cbs *cbs)
@@ -48,24 +50,42 @@ static inline bool cbs_core_covers(const struct cbs *cbs, u64 base, u64 limit)
 }
 
 int cbs_core_insert(struct cbs *cbs, u64 base, u64 limit);
-int cbs_core_take(struct cbs *cbs, const struct cbs_spot *spot, u64 base, u64 limit);
-void cbs_core_take_low(struct cbs *cbs, struct cbs_block *block, u64 size);
+int cbs_core_take(struct cbs *cbs, struct cbs_block *block, u64 base, u64 limit);
 int cbs_core_delete(struct cbs *cbs, u64 base, u64 limit);
 void cbs_core_drain(struct cbs *cbs, unsigned long budget);
-void cbs_core_set_min_size(struct cbs *cbs, u64 min_size);
 
 bool cbs_core_next(struct cbs *cbs, u64 addr, struct cbs_spot *spot);
 bool cbs_core_holds(struct cbs *cbs, u64 base, u64 limit, struct cbs_spot *spot);
-bool cbs_core_search(struct cbs *cbs, const struct cbs_query *q, struct cbs_spot *spot);
+bool cbs_core_search_list(struct cbs *cbs, struct cbs_query q, struct cbs_spot *spot);
 u64 cbs_core_largest(struct cbs *cbs);
 void cbs_core_stats(struct cbs *cbs, struct cbs_stats *stats);
 bool cbs_core_valid(struct cbs *cbs);
 
-/* cbs_api.c */
-int cbs_enter(const struct cbs *cbs);
+/*
+ * Find the place for @q. @size_only is a constant, and promises that @q asks for
+ * the first fit of a size and nothing else.
+ */
+static __always_inline bool cbs_core_search(struct cbs *cbs, const struct cbs_query *q,
+					    struct cbs_spot *spot, bool size_only)
+{
+	if (size_only)
+		spot->block = cbs_tree_first_fit(&cbs->tree, q->size);
+	else
+		spot->block = cbs_tree_search(&cbs->tree, q, &spot->addr);
+	if (spot->block) {
+		spot->range = spot->block->range;
+		if (size_only)
+			spot->addr = spot->range.base;
+	}
+	if (unlikely(cbs->list.count)) {
+		/* Only a copy escapes, so that the caller's can stay in registers. */
+		struct cbs_spot best = *spot;
+		bool found = cbs_core_search_list(cbs, *q, &best);
 
-/* inspect/cbs_dump.c */
-void cbs_spot_describe(const struct cbs_spot *spot, struct seq_file *m);
-void cbs_node_describe(const struct cbs_block *block, struct seq_file *m);
+		*spot = best;
+		return found;
+	}
+	return spot->block;
+}
 
 #endif /* _CBS_CORE_H */

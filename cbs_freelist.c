@@ -26,7 +26,7 @@ static void step(struct cbs_freelist *fl, struct cbs_stack *from, struct cbs_sta
 }
 
 /* Take up to @budget steps of a seek. Returns whether that was the whole of it. */
-bool cbs_list_approach(struct cbs_freelist *fl, u64 addr, unsigned long budget)
+bool cbs_list_seek(struct cbs_freelist *fl, u64 addr, unsigned long budget)
 {
 	for (; budget; budget--) {
 		if (fl->low.count && fl->low.top.limit > addr)
@@ -42,7 +42,7 @@ bool cbs_list_approach(struct cbs_freelist *fl, u64 addr, unsigned long budget)
 /* Leave in fl->high exactly the ranges that end above @addr. */
 static void seek(struct cbs_freelist *fl, u64 addr)
 {
-	cbs_list_approach(fl, addr, ULONG_MAX);
+	cbs_list_seek(fl, addr, ULONG_MAX);
 }
 
 static void count_largest(struct cbs_freelist *fl, u64 size)
@@ -71,7 +71,7 @@ static struct cbs_range take(struct cbs_freelist *fl, struct cbs_stack *stack)
 }
 
 /* Whether the list can take a call now. */
-int cbs_list_enter(const struct cbs_freelist *fl)
+static int list_usable(const struct cbs_freelist *fl)
 {
 	if (!fl || !fl->grain)
 		return -EINVAL;
@@ -235,7 +235,7 @@ EXPORT_SYMBOL_GPL(cbs_freelist_init);
  */
 int cbs_freelist_finish(struct cbs_freelist *fl)
 {
-	int err = cbs_list_enter(fl);
+	int err = list_usable(fl);
 
 	if (!err)
 		memzero_explicit(fl, sizeof(*fl));
@@ -243,9 +243,9 @@ int cbs_freelist_finish(struct cbs_freelist *fl)
 }
 EXPORT_SYMBOL_GPL(cbs_freelist_finish);
 
-static int enter_range(struct cbs_freelist *fl, u64 base, u64 limit)
+static int check_range(struct cbs_freelist *fl, u64 base, u64 limit)
 {
-	int err = cbs_list_enter(fl) ?: cbs_range_check(base, limit, fl->grain);
+	int err = list_usable(fl) ?: cbs_range_check(base, limit, fl->grain);
 
 	if (err)
 		return err;
@@ -265,8 +265,10 @@ static int enter_range(struct cbs_freelist *fl, u64 base, u64 limit)
 int cbs_freelist_insert(struct cbs_freelist *fl, u64 base, u64 limit, struct cbs_range *merged)
 {
 	struct cbs_range range = { base, limit };
-	int err = enter_range(fl, base, limit) ?: cbs_list_absorb(fl, &range);
+	int err = check_range(fl, base, limit);
 
+	if (!err)
+		err = cbs_list_absorb(fl, &range);
 	if (err)
 		return err;
 	add(fl, range);
@@ -288,7 +290,11 @@ EXPORT_SYMBOL_GPL(cbs_freelist_insert);
  */
 int cbs_freelist_delete(struct cbs_freelist *fl, u64 base, u64 limit, struct cbs_range *old)
 {
-	return enter_range(fl, base, limit) ?: cbs_list_delete(fl, base, limit, old);
+	int err = check_range(fl, base, limit);
+
+	if (err)
+		return err;
+	return cbs_list_delete(fl, base, limit, old);
 }
 EXPORT_SYMBOL_GPL(cbs_freelist_delete);
 
@@ -303,7 +309,7 @@ EXPORT_SYMBOL_GPL(cbs_freelist_delete);
  */
 int cbs_freelist_iterate(struct cbs_freelist *fl, cbs_freelist_iterate_fn fn, void *data)
 {
-	int err = fn ? cbs_list_enter(fl) : -EINVAL;
+	int err = fn ? list_usable(fl) : -EINVAL;
 	bool more = true;
 
 	if (err)
@@ -359,9 +365,11 @@ static int find(struct cbs_freelist *fl, u64 size, enum cbs_fit fit, enum cbs_fi
 int cbs_freelist_find_first(struct cbs_freelist *fl, u64 size, enum cbs_find_delete mode,
 			    struct cbs_range *found, struct cbs_range *old)
 {
-	int err = cbs_list_enter(fl) ?: cbs_find_check(size, mode, fl->grain);
+	int err = list_usable(fl) ?: cbs_find_check(size, mode, fl->grain);
 
-	return err ?: find(fl, size, CBS_FIT_FIRST, mode, found, old);
+	if (err)
+		return err;
+	return find(fl, size, CBS_FIT_FIRST, mode, found, old);
 }
 EXPORT_SYMBOL_GPL(cbs_freelist_find_first);
 
@@ -378,9 +386,11 @@ EXPORT_SYMBOL_GPL(cbs_freelist_find_first);
 int cbs_freelist_find_last(struct cbs_freelist *fl, u64 size, enum cbs_find_delete mode,
 			   struct cbs_range *found, struct cbs_range *old)
 {
-	int err = cbs_list_enter(fl) ?: cbs_find_check(size, mode, fl->grain);
+	int err = list_usable(fl) ?: cbs_find_check(size, mode, fl->grain);
 
-	return err ?: find(fl, size, CBS_FIT_LAST, mode, found, old);
+	if (err)
+		return err;
+	return find(fl, size, CBS_FIT_LAST, mode, found, old);
 }
 EXPORT_SYMBOL_GPL(cbs_freelist_find_last);
 
@@ -397,7 +407,7 @@ EXPORT_SYMBOL_GPL(cbs_freelist_find_last);
 int cbs_freelist_find_largest(struct cbs_freelist *fl, u64 size, enum cbs_find_delete mode,
 			      struct cbs_range *found, struct cbs_range *old)
 {
-	int err = cbs_list_enter(fl) ?: cbs_find_check(size ?: fl->grain, mode, fl->grain);
+	int err = list_usable(fl) ?: cbs_find_check(size ?: fl->grain, mode, fl->grain);
 	u64 largest;
 
 	if (err)
@@ -428,7 +438,7 @@ static bool describe_range(const struct cbs_range *range, bool *delete, void *m)
  */
 int cbs_freelist_describe(struct cbs_freelist *fl, struct seq_file *m)
 {
-	int err = m ? cbs_list_enter(fl) : -EINVAL;
+	int err = m ? list_usable(fl) : -EINVAL;
 
 	if (err)
 		return err;
@@ -448,7 +458,7 @@ EXPORT_SYMBOL_GPL(cbs_freelist_describe);
 int cbs_freelist_check(struct cbs_freelist *fl)
 {
 	unsigned long count = 0, nr_largest = 0;
-	int err = cbs_list_enter(fl);
+	int err = list_usable(fl);
 	struct cbs_range range;
 	u64 lost, size = 0, end = 0;
 

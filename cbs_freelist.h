@@ -17,10 +17,9 @@ static inline u64 cbs_list_size(const struct cbs_freelist *fl)
 	return fl->low.size + fl->high.size;
 }
 
-int cbs_list_enter(const struct cbs_freelist *fl);
 bool cbs_list_covers(const struct cbs_freelist *fl, u64 base, u64 limit);
 
-bool cbs_list_approach(struct cbs_freelist *fl, u64 addr, unsigned long budget);
+bool cbs_list_seek(struct cbs_freelist *fl, u64 addr, unsigned long budget);
 bool cbs_list_next(struct cbs_freelist *fl, u64 addr, struct cbs_range *range);
 bool cbs_list_search(struct cbs_freelist *fl, const struct cbs_query *q,
 		     struct cbs_range *range, u64 *addr);

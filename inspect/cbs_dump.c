@@ -5,16 +5,16 @@
 #include <linux/rbtree_augmented.h>
 #include <linux/seq_file.h>
 
-#include "../cbs_core.h"
+#include "cbs_dump.h"
 
-void cbs_spot_describe(const struct cbs_spot *spot, struct seq_file *m)
+void cbs_dump_range(const struct cbs_spot *spot, struct seq_file *m)
 {
 	cbs_range_describe(&spot->range, m);
 	seq_puts(m, spot->block ? "\n" : " listed\n");
 }
 
 /* In address order, these lines draw the tree on its side. */
-void cbs_node_describe(const struct cbs_block *block, struct seq_file *m)
+void cbs_dump_block(const struct cbs_block *block, struct seq_file *m)
 {
 	const struct rb_node *node;
 	int depth = 0;
@@ -36,7 +36,7 @@ void cbs_node_describe(const struct cbs_block *block, struct seq_file *m)
  */
 int cbs_describe(struct cbs *cbs, struct seq_file *m)
 {
-	int err = m ? cbs_enter(cbs) : -EINVAL;
+	int err = m ? cbs_core_usable(cbs) : -EINVAL;
 	struct rb_node *node;
 	struct cbs_spot spot;
 	u64 addr;
@@ -47,10 +47,10 @@ int cbs_describe(struct cbs *cbs, struct seq_file *m)
 		   cbs->grain, cbs->callbacks.min_size, cbs->tree.count, cbs->list.count,
 		   cbs_core_size(cbs), cbs->list.lost);
 	for (addr = 0; cbs_core_next(cbs, addr, &spot); addr = spot.range.limit)
-		cbs_spot_describe(&spot, m);
+		cbs_dump_range(&spot, m);
 	seq_puts(m, "tree:\n");
 	for (node = rb_first(&cbs->tree.by_addr); node; node = rb_next(node))
-		cbs_node_describe(cbs_block_of(node), m);
+		cbs_dump_block(cbs_block_of(node), m);
 	return 0;
 }
 EXPORT_SYMBOL_GPL(cbs_describe);

@@ -8,30 +8,32 @@
 #include <linux/module.h>
 #include <linux/seq_file.h>
 
-#include "debugfs.h"
 #include "../pool/cache.h"
-#include "pool_list.h"
+#include "../pool/query.h"
+#include "cbs_dump.h"
+#include "debugfs.h"
 #include "pool_dump.h"
+#include "pool_list.h"
 
 static struct dentry *root;
 
 static int stats_show(struct seq_file *m, void *unused)
 {
-	cbs_show_stats(m->private, m);
+	cbs_dump_stats(m->private, m);
 	return 0;
 }
 DEFINE_SHOW_ATTRIBUTE(stats);
 
 static int map_show(struct seq_file *m, void *unused)
 {
-	cbs_show_map(m->private, m);
+	cbs_dump_map(m->private, m);
 	return 0;
 }
 DEFINE_SHOW_ATTRIBUTE(map);
 
 static int summary_show(struct seq_file *m, void *unused)
 {
-	cbs_show_summary(m);
+	cbs_dump_summary(m);
 	return 0;
 }
 DEFINE_SHOW_ATTRIBUTE(summary);
@@ -58,9 +60,9 @@ static void *walk_start(struct seq_file *m, loff_t *pos)
 
 	if (!*pos) {
 		walk->addr = 0;
-		cbs_percpu_drain(walk->pool);
+		cbs_cache_drain(walk->pool);
 	}
-	return cbs_pool_next(walk->pool, walk->set, walk->addr, &walk->spot) ? walk : NULL;
+	return cbs_pool_next_range(walk->pool, walk->set, walk->addr, &walk->spot) ? walk : NULL;
 }
 
 static void *walk_next(struct seq_file *m, void *v, loff_t *pos)
@@ -95,15 +97,15 @@ static const struct seq_operations walk_ops = {
 static void show_node(const struct cbs_spot *spot, struct seq_file *m)
 {
 	struct walk *walk = m->private;
-	struct cbs_call call = { .pool = walk->pool };
 	struct cbs_block *block;
+	unsigned long irq;
 
 	/* The spot's block may have gone since. */
-	cbs_pool_lock(&call);
+	irq = cbs_pool_lock(walk->pool);
 	block = cbs_tree_locate(&walk->set->tree, spot->range.base).above;
 	if (block && block->range.base == spot->range.base)
-		cbs_node_describe(block, m);
-	cbs_pool_drop_lock(&call);
+		cbs_dump_block(block, m);
+	cbs_pool_unlock(walk->pool, irq);
 }
 
 /* The file's name says which of the three it is. */
@@ -116,12 +118,12 @@ static int walk_open(struct inode *inode, struct file *file)
 		return -ENOMEM;
 	walk->pool = inode->i_private;
 	walk->set = &walk->pool->free;
-	walk->show = cbs_spot_describe;
+	walk->show = cbs_dump_range;
 	if (!strcmp(name, "tree")) {
 		walk->show = show_node;
 	} else if (!strcmp(name, "spans")) {
 		walk->set = &walk->pool->spans;
-		walk->show = cbs_show_span;
+		walk->show = cbs_dump_span;
 	}
 	return 0;
 }

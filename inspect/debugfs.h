@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The register of all pools, which gives each its label and shows it in debugfs. */
+/* The pools' directories in debugfs. */
 #ifndef _CBS_INSPECT_DEBUGFS_H
 #define _CBS_INSPECT_DEBUGFS_H
 

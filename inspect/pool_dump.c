@@ -5,9 +5,11 @@
 #include <linux/math64.h>
 #include <linux/seq_file.h>
 
-#include "../pool/cache.h"
-#include "pool_list.h"
+#include "../pool/args.h"
+#include "../pool/query.h"
+#include "cbs_dump.h"
 #include "pool_dump.h"
+#include "pool_list.h"
 
 #define MAP_COLUMNS	64
 #define MAP_CELLS	(4 * MAP_COLUMNS)
@@ -54,10 +56,11 @@ static noinline_for_stack void show_histogram(struct cbs_pool *pool, struct seq_
 {
 	unsigned long counts[64] = {};
 	struct cbs_spot spot;
-	u64 addr;
+	u64 addr = 0;
 	int i;
 
-	for (addr = 0; cbs_pool_next(pool, &pool->free, addr, &spot); addr = spot.range.limit) {
+	while (cbs_pool_next_range(pool, &pool->free, addr, &spot)) {
+		addr = spot.range.limit;
 		counts[fls64(cbs_range_size(&spot.range)) - 1]++;
 		cond_resched();
 	}
@@ -71,18 +74,12 @@ static u64 used_of(const struct cbs_pool_stats *stats)
 	return stats->total - stats->free - stats->lost;
 }
 
-void cbs_show_stats(struct cbs_pool *pool, struct seq_file *m)
+void cbs_dump_stats(struct cbs_pool *pool, struct seq_file *m)
 {
-	struct cbs_call call = { .pool = pool };
 	struct cbs_pool_stats stats;
 	struct cbs_history history;
 
-	cbs_percpu_drain(pool);
-	cbs_pool_lock(&call);
-	cbs_pool_read_stats(pool, &stats);
-	history = pool->history;
-	cbs_pool_drop_lock(&call);
-
+	cbs_pool_snapshot(pool, &stats, &history);
 	seq_printf(m, "grain: %llu\n", pool->free.grain);
 	seq_printf(m, "total: %llu\n", stats.total);
 	seq_printf(m, "used: %llu\n", used_of(&stats));
@@ -108,11 +105,11 @@ static void show_row(struct cbs_pool *pool, void *m)
 		   used_of(&stats), stats.free, stats.largest, stats.ranges, stats.listed);
 }
 
-void cbs_show_summary(struct seq_file *m)
+void cbs_dump_summary(struct seq_file *m)
 {
 	seq_printf(m, "%-24s %14s %14s %14s %14s %8s %8s\n",
 		   "pool", "total", "used", "free", "largest", "ranges", "listed");
-	cbs_registry_for_each(show_row, m);
+	cbs_pool_list_for_each(show_row, m);
 }
 
 static char shade(u64 used, u64 size)
@@ -143,7 +140,7 @@ static char next_cell(struct cbs_pool *pool, u64 *addr, u64 size, u64 *start)
 }
 
 /* The spans are drawn end to end, so that the gaps between them take no room. */
-void cbs_show_map(struct cbs_pool *pool, struct seq_file *m)
+void cbs_dump_map(struct cbs_pool *pool, struct seq_file *m)
 {
 	struct cbs_pool_stats stats;
 	u64 size, addr = 0, start;
@@ -164,10 +161,10 @@ void cbs_show_map(struct cbs_pool *pool, struct seq_file *m)
 	seq_putc(m, '\n');
 }
 
-void cbs_show_span(const struct cbs_spot *span, struct seq_file *m)
+void cbs_dump_span(const struct cbs_spot *span, struct seq_file *m)
 {
 	seq_puts(m, "span ");
-	cbs_spot_describe(span, m);
+	cbs_dump_range(span, m);
 }
 
 static void show_set(struct cbs_pool *pool, struct cbs *set, struct seq_file *m,
@@ -177,7 +174,7 @@ static void show_set(struct cbs_pool *pool, struct cbs *set, struct seq_file *m,
 	u64 addr = 0;
 
 	/* After an overflow, seq_file starts again with more room. */
-	while (!seq_has_overflowed(m) && cbs_pool_next(pool, set, addr, &spot)) {
+	while (!seq_has_overflowed(m) && cbs_pool_next_range(pool, set, addr, &spot)) {
 		show(&spot, m);
 		addr = spot.range.limit;
 		cond_resched();
@@ -194,14 +191,14 @@ static void show_set(struct cbs_pool *pool, struct cbs *set, struct seq_file *m,
  */
 int cbs_pool_describe(struct cbs_pool *pool, struct seq_file *m)
 {
-	int err = m ? cbs_pool_enter(pool) : -EINVAL;
+	int err = m ? cbs_check_pool(pool) : -EINVAL;
 
 	if (!err) {
 		might_sleep();
-		cbs_show_stats(pool, m);
-		cbs_show_map(pool, m);
-		show_set(pool, &pool->spans, m, cbs_show_span);
-		show_set(pool, &pool->free, m, cbs_spot_describe);
+		cbs_dump_stats(pool, m);
+		cbs_dump_map(pool, m);
+		show_set(pool, &pool->spans, m, cbs_dump_span);
+		show_set(pool, &pool->free, m, cbs_dump_range);
 	}
 	return cbs_pool_result(pool, err, 0, 0);
 }

@@ -5,9 +5,9 @@
 
 #include "../pool/pool.h"
 
-void cbs_show_stats(struct cbs_pool *pool, struct seq_file *m);
-void cbs_show_summary(struct seq_file *m);
-void cbs_show_map(struct cbs_pool *pool, struct seq_file *m);
-void cbs_show_span(const struct cbs_spot *span, struct seq_file *m);
+void cbs_dump_stats(struct cbs_pool *pool, struct seq_file *m);
+void cbs_dump_summary(struct seq_file *m);
+void cbs_dump_map(struct cbs_pool *pool, struct seq_file *m);
+void cbs_dump_span(const struct cbs_spot *span, struct seq_file *m);
 
 #endif /* _CBS_INSPECT_POOL_DUMP_H */

@@ -41,7 +41,7 @@ static char *make_label(const char *name, unsigned long id)
 	return kasprintf(GFP_KERNEL, "%s~%lu", i ? safe : "pool", id);
 }
 
-int cbs_registry_add(struct cbs_pool *pool, const char *name)
+int cbs_pool_list_add(struct cbs_pool *pool, const char *name)
 {
 	mutex_lock(&pools_lock);
 	pool->id = ++last_id;
@@ -54,7 +54,7 @@ int cbs_registry_add(struct cbs_pool *pool, const char *name)
 }
 
 /* The caller frees the label. */
-void cbs_registry_remove(struct cbs_pool *pool)
+void cbs_pool_list_remove(struct cbs_pool *pool)
 {
 	mutex_lock(&pools_lock);
 	list_del(&pool->link);
@@ -62,7 +62,7 @@ void cbs_registry_remove(struct cbs_pool *pool)
 }
 
 /* Visit the pools, oldest first. None is destroyed meanwhile. */
-void cbs_registry_for_each(void (*fn)(struct cbs_pool *pool, void *data), void *data)
+void cbs_pool_list_for_each(void (*fn)(struct cbs_pool *pool, void *data), void *data)
 {
 	struct cbs_pool *pool;
 

@@ -3,67 +3,18 @@
 
 #include <linux/device.h>
 #include <linux/module.h>
-#include <linux/slab.h>
 
 #include "../inspect/debugfs.h"
-#include "../pool/cache.h"
 #include "../inspect/pool_list.h"
-#include "../pool/space/debug.h"
-
-#if IS_ENABLED(CONFIG_CBS_KUNIT_TEST)
-struct cbs_hooks cbs_hooks;
-EXPORT_SYMBOL_GPL(cbs_hooks);
-#endif
+#include "../pool/args.h"
+#include "../pool/cache.h"
+#include "../pool/create.h"
 
 #define POOL_FLAGS	(CBS_POOL_BEST_FIT | CBS_POOL_PERCPU | CBS_POOL_DEBUG)
 
 static bool debug;
 module_param(debug, bool, 0644);
 MODULE_PARM_DESC(debug, "Give CBS_POOL_DEBUG to every pool that is created from now on");
-
-static int init_pool(struct cbs_pool *pool, const struct cbs_pool_config *config,
-		     unsigned int flags)
-{
-	struct cbs_config free = {
-		.grain = config->grain,
-		.backing = config->backing,
-		.callbacks = config->callbacks,
-	};
-	struct cbs_config spans = {};
-	int err = cbs_init(&pool->free, &free) ?: cbs_init(&pool->spans, &spans);
-
-	if (err)
-		return err;
-	pool->free.tree.indexed = flags & CBS_POOL_BEST_FIT;
-	if (flags & CBS_POOL_DEBUG)
-		cbs_track_init(pool);
-	pool->direct = !pool->free.notify && !(flags & ~CBS_POOL_PERCPU);
-	spin_lock_init(&pool->lock);
-	init_waitqueue_head(&pool->wait);
-	INIT_DELAYED_WORK(&pool->work, cbs_pool_work);
-	ratelimit_state_init(&pool->ratelimit, DEFAULT_RATELIMIT_INTERVAL, DEFAULT_RATELIMIT_BURST);
-	if (pool->free.notify) {
-		lockdep_register_key(&pool->key);
-		lockdep_register_key(&pool->cache_key);
-		lockdep_set_class(&pool->lock, &pool->key);
-	}
-	return 0;
-}
-
-static void free_pool(struct cbs_pool *pool)
-{
-	cbs_percpu_destroy(pool);
-	cancel_delayed_work_sync(&pool->work);
-	cbs_pool_report_leaks(pool);
-	if (pool->free.notify) {
-		lockdep_unregister_key(&pool->key);
-		lockdep_unregister_key(&pool->cache_key);
-	}
-	cbs_finish(&pool->free);
-	cbs_finish(&pool->spans);
-	kfree(pool->label);
-	kfree(pool);
-}
 
 /**
  * cbs_pool_create() - Make an empty pool. cbs_pool_add() gives it space.
@@ -86,20 +37,12 @@ struct cbs_pool *cbs_pool_create(const struct cbs_pool_config *config)
 	if (READ_ONCE(debug) || (flags & CBS_POOL_DEBUG))
 		flags = (flags | CBS_POOL_DEBUG) & ~CBS_POOL_PERCPU;
 
-	pool = kzalloc(sizeof(*pool), GFP_KERNEL);
-	if (!pool)
-		return ERR_PTR(-ENOMEM);
-	err = init_pool(pool, config, flags);
+	pool = cbs_pool_new(config, flags);
+	if (IS_ERR(pool))
+		return pool;
+	err = cbs_pool_list_add(pool, config->name);
 	if (err) {
-		kfree(pool);
-		return ERR_PTR(err);
-	}
-
-	if (flags & CBS_POOL_PERCPU)
-		err = cbs_percpu_create(pool);
-	err = err ?: cbs_registry_add(pool, config->name);
-	if (err) {
-		free_pool(pool);
+		cbs_pool_delete(pool);
 		return ERR_PTR(err);
 	}
 	if (config->name)
@@ -117,11 +60,11 @@ EXPORT_SYMBOL_GPL(cbs_pool_create);
  */
 void cbs_pool_destroy(struct cbs_pool *pool)
 {
-	if (IS_ERR_OR_NULL(pool) || cbs_pool_result(pool, cbs_pool_enter(pool), 0, 0))
+	if (IS_ERR_OR_NULL(pool) || cbs_pool_result(pool, cbs_check_pool(pool), 0, 0))
 		return;
 	cbs_debugfs_remove(pool);
-	cbs_registry_remove(pool);
-	free_pool(pool);
+	cbs_pool_list_remove(pool);
+	cbs_pool_delete(pool);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_destroy);
 
@@ -152,13 +95,13 @@ EXPORT_SYMBOL_GPL(devm_cbs_pool_create);
 
 static int __init cbs_main_init(void)
 {
-	int err = cbs_percpu_init();
+	int err = cbs_cache_init();
 
 	if (err)
 		return err;
 	err = cbs_blocks_init();
 	if (err) {
-		cbs_percpu_exit();
+		cbs_cache_exit();
 		return err;
 	}
 	cbs_debugfs_init();
@@ -169,7 +112,7 @@ static void __exit cbs_main_exit(void)
 {
 	cbs_debugfs_exit();
 	cbs_blocks_exit();
-	cbs_percpu_exit();
+	cbs_cache_exit();
 }
 
 /* Built in under lib/, this comes after debugfs and before everything in drivers/. */

@@ -9,123 +9,94 @@
  * every cache. A cache reads that under its own lock, which the drain has taken
  * since, and so stays empty until the call has its answer.
  */
+#define pr_fmt(fmt) "cbs: " fmt
 
 #include <linux/cpuhotplug.h>
 #include <linux/percpu.h>
 
 #include "cache.h"
-#include "trace.h"
+#include "space/space.h"
 
 static int hotplug_state;
 
-/* Give the @count oldest ranges back. */
-static void give_back(struct cbs_pool *pool, struct cbs_magazine *mag, u64 size, unsigned int count)
+/* A double free that a cache took. Who made it is no longer known. */
+static __cold void report_double_free(struct cbs_pool *pool, u64 addr, u64 size)
 {
-	struct cbs_call call = { .pool = pool };
+	atomic_long_inc(&pool->misuses);
+	if (__ratelimit(&pool->ratelimit))
+		pr_warn("%s: freed twice through a per-CPU cache: address %#llx size %#llx\n",
+			pool->label, addr, size);
+}
+
+/* Give the @count oldest ranges back to the pool. */
+static void flush(struct cbs_pool *pool, struct cbs_magazine *mag, u64 size, unsigned int count)
+{
+	unsigned long irq = cbs_pool_lock(pool);
 	unsigned int i;
 
-	cbs_pool_lock(&call);
 	for (i = 0; i < count; i++) {
 		u64 addr = mag->addrs[i];
-		int err = cbs_pool_give(pool, (struct cbs_range){ addr, addr + size }, 0);
+		int err = cbs_space_give_back(pool, (struct cbs_range){ addr, addr + size }, 0);
 
 		/* After parts were freed as if whole, the rest may have to stay. */
 		if (err == -ENOMEM)
 			break;
 		if (err)
-			cbs_pool_report_late(pool, addr, size);
+			report_double_free(pool, addr, size);
 	}
-	cbs_pool_unlock(&call, 0);
+	cbs_reserve_tidy(pool, true);
+	cbs_pool_unlock(pool, irq);
 	mag->count -= i;
 	memmove(mag->addrs, mag->addrs + i, mag->count * sizeof(*mag->addrs));
 }
 
 /* Fill an empty magazine with ranges that meet @q, to come out in the order of its fit. */
-static noinline void refill(struct cbs_pool *pool, struct cbs_magazine *mag,
-			    const struct cbs_query *q, gfp_t gfp)
+void cbs_cache_refill(struct cbs_pool *pool, struct cbs_magazine *mag, struct cbs_query q,
+		      gfp_t gfp)
 {
-	struct cbs_call call = { pool, gfp & ~(__GFP_DIRECT_RECLAIM | __GFP_NOFAIL) };
+	struct cbs_supply supply = { .gfp = gfp & ~(__GFP_DIRECT_RECLAIM | __GFP_NOFAIL) };
 	u64 *end = mag->addrs + CBS_CACHE_BATCH, *next = end;
+	unsigned long irq;
 
-	cbs_pool_lock(&call);
+	/* A batch with gaps in it would scatter the later allocations that it serves. */
+	if (q.align / 2 >= q.size || READ_ONCE(pool->bypass))
+		return;
+	irq = cbs_pool_lock(pool);
 	/* Leave most of what is free to the other CPUs. */
-	while (next > mag->addrs && !cbs_pool_place(&call, q, next - 1)) {
+	while (next > mag->addrs && !cbs_space_alloc(pool, &supply, &q, next - 1, false)) {
 		next--;
-		if ((end - next) * q->size > cbs_core_size(&pool->free) / 4)
+		if ((end - next) * q.size > cbs_core_size(&pool->free) / 4)
 			break;
 	}
-	cbs_pool_unlock(&call, 0);
+	cbs_reserve_tidy(pool, true);
+	cbs_pool_unlock(pool, irq);
 	mag->count = end - next;
 	memmove(mag->addrs, next, mag->count * sizeof(*next));
 }
 
-bool cbs_percpu_alloc(struct cbs_pool *pool, const struct cbs_query *q, gfp_t gfp, u64 *addr)
+static bool find_span(struct cbs_pool *pool, struct cbs_cache *cache, struct cbs_range range)
 {
-	struct cbs_cache *cache = raw_cpu_ptr(pool->caches);
-	struct cbs_magazine *mag = cbs_magazine_for(pool, cache, q->size);
-	unsigned long irq;
-	bool hit = false;
+	unsigned long irq = cbs_pool_lock(pool);
+	struct cbs_block *span = cbs_space_span(pool, range);
 
-	spin_lock_irqsave(&cache->lock, irq);
-	/* A batch with gaps in it would scatter the later allocations that it serves. */
-	if (unlikely(!mag->count) && q->align / 2 < q->size && !READ_ONCE(pool->bypass))
-		refill(pool, mag, q, gfp);
-	if (likely(mag->count)) {
-		u64 top = mag->addrs[mag->count - 1];
-
-		hit = cbs_place(q, &(struct cbs_range){ top, top + q->size }, addr);
-		mag->count -= hit;
-	}
-	spin_unlock_irqrestore(&cache->lock, irq);
-	return hit;
-}
-
-static noinline bool find_span(struct cbs_pool *pool, struct cbs_cache *cache,
-			       struct cbs_range range)
-{
-	struct cbs_call call = { .pool = pool };
-	struct cbs_block *span;
-
-	cbs_pool_lock(&call);
-	span = cbs_pool_span(pool, range);
 	if (span)
 		cache->span = span->range;
-	cbs_pool_drop_lock(&call);
+	cbs_pool_unlock(pool, irq);
 	return span;
 }
 
-static int keep(struct cbs_pool *pool, struct cbs_cache *cache, struct cbs_magazine *mag,
-		struct cbs_range range)
+/* Prepare @mag to take @range. Returns as cbs_cache_free() does. */
+int cbs_cache_make_room(struct cbs_pool *pool, struct cbs_cache *cache, struct cbs_magazine *mag,
+			struct cbs_range range)
 {
-	if (unlikely(READ_ONCE(pool->bypass)))
+	if (READ_ONCE(pool->bypass))
 		return -EAGAIN;
-	if (unlikely(!cbs_range_holds(&cache->span, range.base, range.limit)) &&
+	if (!cbs_range_holds(&cache->span, range.base, range.limit) &&
 	    !find_span(pool, cache, range))
 		return -ERANGE;
-	if (unlikely(mag->count && mag->addrs[mag->count - 1] == range.base))
-		return -EEXIST;
-	if (unlikely(mag->count == CBS_CACHE_DEPTH)) {
-		give_back(pool, mag, cbs_range_size(&range), CBS_CACHE_BATCH);
-		if (mag->count == CBS_CACHE_DEPTH)
-			return -EAGAIN;
-	}
-	mag->addrs[mag->count++] = range.base;
-	trace_cbs_free(pool, range.base, range.limit);
-	return 0;
-}
-
-/* Returns -EAGAIN if the range is for the pool itself to free. */
-int cbs_percpu_free(struct cbs_pool *pool, struct cbs_range range)
-{
-	struct cbs_cache *cache = raw_cpu_ptr(pool->caches);
-	struct cbs_magazine *mag = cbs_magazine_for(pool, cache, cbs_range_size(&range));
-	unsigned long irq;
-	int err;
-
-	spin_lock_irqsave(&cache->lock, irq);
-	err = keep(pool, cache, mag, range);
-	spin_unlock_irqrestore(&cache->lock, irq);
-	return err;
+	if (mag->count == CBS_CACHE_DEPTH)
+		flush(pool, mag, cbs_range_size(&range), CBS_CACHE_BATCH);
+	return mag->count == CBS_CACHE_DEPTH ? -EAGAIN : 0;
 }
 
 static void drain_cpu(struct cbs_pool *pool, unsigned int cpu)
@@ -139,14 +110,14 @@ static void drain_cpu(struct cbs_pool *pool, unsigned int cpu)
 		struct cbs_magazine *mag = &cache->magazines[i];
 
 		if (mag->count)
-			give_back(pool, mag, (i + 1) * pool->free.grain, mag->count);
+			flush(pool, mag, (i + 1) * pool->free.grain, mag->count);
 	}
 	/* The drain may be for the removal of this span. */
 	cache->span = (struct cbs_range){};
 	spin_unlock_irqrestore(&cache->lock, irq);
 }
 
-void cbs_percpu_drain(struct cbs_pool *pool)
+void cbs_cache_drain(struct cbs_pool *pool)
 {
 	unsigned int cpu;
 
@@ -161,12 +132,12 @@ static int cpu_dead(unsigned int cpu, struct hlist_node *node)
 	return 0;
 }
 
-size_t cbs_percpu_bytes(const struct cbs_pool *pool)
+size_t cbs_cache_bytes(const struct cbs_pool *pool)
 {
 	return pool->caches ? num_possible_cpus() * sizeof(struct cbs_cache) : 0;
 }
 
-int cbs_percpu_create(struct cbs_pool *pool)
+int cbs_cache_create(struct cbs_pool *pool)
 {
 	unsigned int cpu;
 
@@ -186,23 +157,23 @@ int cbs_percpu_create(struct cbs_pool *pool)
 	return 0;
 }
 
-void cbs_percpu_destroy(struct cbs_pool *pool)
+void cbs_cache_destroy(struct cbs_pool *pool)
 {
 	if (!pool->caches)
 		return;
 	cpuhp_state_remove_instance_nocalls(hotplug_state, &pool->hotplug);
-	cbs_percpu_drain(pool);
+	cbs_cache_drain(pool);
 	free_percpu(pool->caches);
 	pool->caches = NULL;
 }
 
-int __init cbs_percpu_init(void)
+int __init cbs_cache_init(void)
 {
 	hotplug_state = cpuhp_setup_state_multi(CPUHP_BP_PREPARE_DYN, "cbs:dead", NULL, cpu_dead);
 	return min(hotplug_state, 0);
 }
 
-void cbs_percpu_exit(void)
+void cbs_cache_exit(void)
 {
 	cpuhp_remove_multi_state(hotplug_state);
 }

@@ -1,9 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The caches of a pool with CBS_POOL_PERCPU. What takes a cache's lock may take the pool's. */
+/* The caches of a pool with CBS_POOL_PERCPU. */
 #ifndef _CBS_POOL_CACHE_H
 #define _CBS_POOL_CACHE_H
 
 #include "pool.h"
+#include "trace.h"
 
 #define CBS_CACHE_SIZES		8	/* from one grain to this many */
 #define CBS_CACHE_BATCH		64
@@ -17,8 +18,8 @@ struct cbs_magazine {
 
 /**
  * struct cbs_cache - What one CPU keeps of one pool.
- * @lock: Taken before the pool's. Other CPUs take it to drain, and so may a task
- *	that has migrated since it chose the cache.
+ * @lock: Other CPUs take it to drain, and so may a task that has migrated since
+ *	it chose the cache.
  * @span: The last span that a free was checked against, or empty.
  * @magazines: One for each size.
  */
@@ -28,15 +29,17 @@ struct cbs_cache {
 	struct cbs_magazine magazines[CBS_CACHE_SIZES];
 };
 
-int cbs_percpu_init(void);
-void cbs_percpu_exit(void);
-int cbs_percpu_create(struct cbs_pool *pool);
-void cbs_percpu_destroy(struct cbs_pool *pool);
-size_t cbs_percpu_bytes(const struct cbs_pool *pool);
+int cbs_cache_init(void);
+void cbs_cache_exit(void);
+int cbs_cache_create(struct cbs_pool *pool);
+void cbs_cache_destroy(struct cbs_pool *pool);
+size_t cbs_cache_bytes(const struct cbs_pool *pool);
 
-bool cbs_percpu_alloc(struct cbs_pool *pool, const struct cbs_query *q, gfp_t gfp, u64 *addr);
-int cbs_percpu_free(struct cbs_pool *pool, struct cbs_range range);
-void cbs_percpu_drain(struct cbs_pool *pool);
+void cbs_cache_refill(struct cbs_pool *pool, struct cbs_magazine *mag, struct cbs_query q,
+		      gfp_t gfp);
+int cbs_cache_make_room(struct cbs_pool *pool, struct cbs_cache *cache, struct cbs_magazine *mag,
+			struct cbs_range range);
+void cbs_cache_drain(struct cbs_pool *pool);
 
 /* The magazine for @size, which is at most pool->cached_max. */
 static __always_inline struct cbs_magazine *cbs_magazine_for(const struct cbs_pool *pool,
@@ -45,41 +48,57 @@ static __always_inline struct cbs_magazine *cbs_magazine_for(const struct cbs_po
 	return &cache->magazines[(size >> __ffs64(pool->free.grain)) - 1];
 }
 
-/* cbs_percpu_alloc() for a size alone, if there is one at hand. */
-static __always_inline bool cbs_percpu_pop(struct cbs_pool *pool, u64 size, u64 *addr)
+static __always_inline bool cbs_magazine_has_on_top(const struct cbs_magazine *mag, u64 addr)
+{
+	return mag->count && mag->addrs[mag->count - 1] == addr;
+}
+
+/* Returns false if the pool itself must serve @q. @size_only is as for cbs_core_search(). */
+static __always_inline bool cbs_cache_alloc(struct cbs_pool *pool, const struct cbs_query *q,
+					    gfp_t gfp, u64 *addr, bool size_only)
 {
 	struct cbs_cache *cache = raw_cpu_ptr(pool->caches);
-	struct cbs_magazine *mag = cbs_magazine_for(pool, cache, size);
+	struct cbs_magazine *mag = cbs_magazine_for(pool, cache, q->size);
 	unsigned long irq;
-	bool hit;
+	bool hit = false;
 
 	spin_lock_irqsave(&cache->lock, irq);
-	hit = mag->count;
-	if (likely(hit))
-		*addr = mag->addrs[--mag->count];
+	if (unlikely(!mag->count))
+		cbs_cache_refill(pool, mag, *q, gfp);
+	if (likely(mag->count)) {
+		u64 top = mag->addrs[mag->count - 1];
+
+		hit = size_only || cbs_place(q, &(struct cbs_range){ top, top + q->size }, addr);
+		if (likely(hit)) {
+			*addr = top;
+			mag->count--;
+		}
+	}
 	spin_unlock_irqrestore(&cache->lock, irq);
 	return hit;
 }
 
-/*
- * cbs_percpu_free(), if the cache can take the range as it stands. A drain
- * empties the span, and under the bypass nothing sets it again.
- */
-static __always_inline bool cbs_percpu_push(struct cbs_pool *pool, struct cbs_range range)
+/* Returns -EAGAIN if the pool itself must free @range. */
+static __always_inline int cbs_cache_free(struct cbs_pool *pool, struct cbs_range range)
 {
 	struct cbs_cache *cache = raw_cpu_ptr(pool->caches);
 	struct cbs_magazine *mag = cbs_magazine_for(pool, cache, cbs_range_size(&range));
 	unsigned long irq;
-	bool hit;
+	int err = 0;
 
 	spin_lock_irqsave(&cache->lock, irq);
-	hit = cbs_range_holds(&cache->span, range.base, range.limit) &&
-	      mag->count < CBS_CACHE_DEPTH &&
-	      (!mag->count || mag->addrs[mag->count - 1] != range.base);
-	if (likely(hit))
+	/* No test of the bypass: a drain empties the span, and then nothing sets it. */
+	if (unlikely(cbs_magazine_has_on_top(mag, range.base)))
+		err = -EEXIST;
+	else if (unlikely(!cbs_range_holds(&cache->span, range.base, range.limit) ||
+			  mag->count == CBS_CACHE_DEPTH))
+		err = cbs_cache_make_room(pool, cache, mag, range);
+	if (likely(!err)) {
 		mag->addrs[mag->count++] = range.base;
+		trace_cbs_free(pool, range.base, range.limit);
+	}
 	spin_unlock_irqrestore(&cache->lock, irq);
-	return hit;
+	return err;
 }
 
 #endif /* _CBS_POOL_CACHE_H */

@@ -3,8 +3,8 @@
 
 #include <linux/slab.h>
 
+#include "block.h"
 #include "hooks.h"
-#include "index.h"
 
 /* Shared by all trees, so no pool's name reaches the slab allocator. */
 static struct kmem_cache *plain_cache __read_mostly, *indexed_cache __read_mostly;
@@ -28,28 +28,21 @@ void cbs_blocks_exit(void)
 	kmem_cache_destroy(plain_cache);
 }
 
-static struct kmem_cache *cache_of(const struct cbs_tree *tree)
+void cbs_spares_init(struct cbs_spares *spares, size_t block_size)
 {
-	return tree->indexed ? indexed_cache : plain_cache;
+	*spares = (struct cbs_spares){
+		.cache = block_size == sizeof(struct cbs_block) ? plain_cache : indexed_cache,
+		.block_size = block_size,
+	};
 }
 
-size_t cbs_tree_bytes(const struct cbs_tree *tree)
-{
-	return cbs_tree_blocks(tree) *
-	       (tree->indexed ? sizeof(struct cbs_indexed_block) : sizeof(struct cbs_block));
-}
-
-/*
- * Add up to @count blocks of @tree's kind to @spares. If those are not the
- * tree's own, the tree need not be locked.
- */
-int cbs_spares_fill(const struct cbs_tree *tree, struct cbs_spares *spares, unsigned long count,
-		    gfp_t gfp)
+/* Add @count blocks. On failure, those that could be had stay. */
+int cbs_spares_fill(struct cbs_spares *spares, unsigned long count, gfp_t gfp)
 {
 	while (count--) {
 		struct cbs_block *block;
 
-		block = cbs_hook_fail(gfp) ? NULL : kmem_cache_alloc(cache_of(tree), gfp);
+		block = cbs_hook_fail(gfp) ? NULL : kmem_cache_alloc(spares->cache, gfp);
 		if (!block)
 			return -ENOMEM;
 		cbs_spares_push(spares, block);
@@ -63,9 +56,9 @@ void cbs_spares_move(struct cbs_spares *to, struct cbs_spares *from)
 		cbs_spares_push(to, cbs_spares_pop(from));
 }
 
-/* Free all of @spares, which are of @tree's kind, but @keep. */
-void cbs_spares_trim(const struct cbs_tree *tree, struct cbs_spares *spares, unsigned long keep)
+/* Free all but @keep. */
+void cbs_spares_trim(struct cbs_spares *spares, unsigned long keep)
 {
 	while (spares->count > keep)
-		kmem_cache_free(cache_of(tree), cbs_spares_pop(spares));
+		kmem_cache_free(spares->cache, cbs_spares_pop(spares));
 }

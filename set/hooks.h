@@ -12,12 +12,14 @@
  * @fail: Asked before each allocation of a block or of caches, which fails if
  *	it says so.
  * @visit: Told of each block that a search looks at, and of each step on a list.
- * @lock: Told each time that a pool's lock is taken, but by a direct route.
+ * @lock: Told each time that a pool's lock is taken.
+ * @quiet: Keeps damage to a list out of the log.
  */
 struct cbs_hooks {
 	bool (*fail)(gfp_t gfp);
 	void (*visit)(void);
 	void (*lock)(void);
+	bool quiet;
 };
 
 extern struct cbs_hooks cbs_hooks;
@@ -48,6 +50,11 @@ static inline void cbs_hook_lock(void)
 {
 	if (IS_ENABLED(CONFIG_CBS_KUNIT_TEST))
 		cbs_hook_call(READ_ONCE(cbs_hooks.lock));
+}
+
+static inline bool cbs_hook_quiet(void)
+{
+	return IS_ENABLED(CONFIG_CBS_KUNIT_TEST) && READ_ONCE(cbs_hooks.quiet);
 }
 
 #endif /* _CBS_SET_HOOKS_H */

@@ -21,6 +21,7 @@
 #include <linux/io.h>
 #include <linux/kernel.h>
 
+#include "hooks.h"
 #include "inband.h"
 
 #define GRAIN_TAG	1UL
@@ -143,10 +144,10 @@ static bool read_descriptor(struct cbs_freelist *fl, struct cbs_stack *stack)
 	return true;
 }
 
-/* Nothing past a damaged descriptor can be trusted to be free. A nameless list logs nothing. */
+/* Nothing past a damaged descriptor can be trusted to be free. */
 static void drop(struct cbs_freelist *fl, struct cbs_stack *stack)
 {
-	if (!fl->lost && fl->name)
+	if (!fl->lost && !cbs_hook_quiet())
 		pr_err("%s: the free list was written over at %#llx: dropping %llu bytes in %lu ranges\n",
 		       fl->name, fl->backing.base + stack->next, stack->size, stack->count);
 	fl->lost += stack->size;

@@ -23,9 +23,9 @@ static u32 order_of(const struct cbs_indexed_block *entry)
 
 RB_DECLARE_CALLBACKS_MAX(static, augment, struct cbs_indexed_block, node, u32, max_order, order_of)
 
-void cbs_index_insert(struct cbs_tree *tree, struct cbs_block *block)
+void cbs_index_insert(struct rb_root *index, struct cbs_block *block)
 {
-	struct rb_node **link = &tree->by_size.rb_node, *parent = NULL;
+	struct rb_node **link = &index->rb_node, *parent = NULL;
 	struct cbs_indexed_block *new = indexed(block);
 
 	while (*link) {
@@ -40,12 +40,12 @@ void cbs_index_insert(struct cbs_tree *tree, struct cbs_block *block)
 	}
 	new->max_order = block->order;
 	rb_link_node(&new->node, parent, link);
-	rb_insert_augmented(&new->node, &tree->by_size, &augment);
+	rb_insert_augmented(&new->node, index, &augment);
 }
 
-void cbs_index_erase(struct cbs_tree *tree, struct cbs_block *block)
+void cbs_index_erase(struct rb_root *index, struct cbs_block *block)
 {
-	rb_erase_augmented(&indexed(block)->node, &tree->by_size, &augment);
+	rb_erase_augmented(&indexed(block)->node, index, &augment);
 }
 
 static u32 max_order_of(const struct rb_node *node)
@@ -83,10 +83,10 @@ static struct rb_node *advance(struct rb_node *node, const struct cbs_query *q)
 }
 
 /* The first block past @after, or of all, that has the size and order for @q. */
-struct cbs_block *cbs_index_next(const struct cbs_tree *tree, const struct cbs_query *q,
+struct cbs_block *cbs_index_next(const struct rb_root *index, const struct cbs_query *q,
 				 struct cbs_block *after)
 {
-	struct rb_node *node = tree->by_size.rb_node;
+	struct rb_node *node = index->rb_node;
 
 	node = after ? advance(&indexed(after)->node, q) : descend(node, q);
 	for (; node; node = advance(node, q)) {
@@ -97,13 +97,13 @@ struct cbs_block *cbs_index_next(const struct cbs_tree *tree, const struct cbs_q
 	return NULL;
 }
 
-bool cbs_index_valid(const struct cbs_tree *tree)
+bool cbs_index_valid(const struct rb_root *index, unsigned long nr_blocks)
 {
 	struct cbs_indexed_block *prev = NULL;
 	unsigned long count = 0;
 	struct rb_node *node;
 
-	for (node = rb_first(&tree->by_size); node; node = rb_next(node)) {
+	for (node = rb_first(index); node; node = rb_next(node)) {
 		struct cbs_indexed_block *entry = entry_of(node);
 
 		if (prev && !cbs_range_better(&prev->block.range, &entry->block.range))
@@ -114,5 +114,5 @@ bool cbs_index_valid(const struct cbs_tree *tree)
 		prev = entry;
 		count++;
 	}
-	return count == tree->count;
+	return count == nr_blocks;
 }

@@ -10,8 +10,8 @@
 
 #include <linux/rbtree_augmented.h>
 
-#include "hooks.h"
 #include "index.h"
+#include "tree.h"
 
 static inline void copy(struct rb_node *old, struct rb_node *new)
 {
@@ -31,6 +31,13 @@ static const struct rb_augment_callbacks augment = {
 	.copy = copy,
 	.rotate = rotate,
 };
+
+void cbs_tree_init(struct cbs_tree *tree, bool indexed)
+{
+	*tree = (struct cbs_tree){ .indexed = indexed };
+	cbs_spares_init(&tree->spares,
+			indexed ? sizeof(struct cbs_indexed_block) : sizeof(struct cbs_block));
+}
 
 static __always_inline struct rb_node *child(const struct rb_node *node, bool right)
 {
@@ -103,7 +110,7 @@ static struct cbs_block *search_best(const struct cbs_tree *tree, const struct c
 	if (!may_hold(tree->by_addr.rb_node, q))
 		return NULL;
 	for (;;) {
-		small = cbs_index_next(tree, q, small);
+		small = cbs_index_next(&tree->by_size, q, small);
 		if (!small || cbs_place(q, &small->range, addr))
 			return small;
 
@@ -178,7 +185,7 @@ void cbs_tree_clear(struct cbs_tree *tree)
 
 	rbtree_postorder_for_each_entry_safe(block, next, &tree->by_addr, node)
 		cbs_spares_push(&tree->spares, block);
-	cbs_tree_trim(tree, 0);
+	cbs_spares_trim(&tree->spares, 0);
 	*tree = (struct cbs_tree){};
 }
 
@@ -203,5 +210,5 @@ bool cbs_tree_valid(const struct cbs_tree *tree)
 		spares++;
 	return tree->first == cbs_block_of(rb_first(&tree->by_addr)) && size == tree->size &&
 	       count == tree->count && spares == tree->spares.count &&
-	       (!tree->indexed || cbs_index_valid(tree));
+	       (!tree->indexed || cbs_index_valid(&tree->by_size, count));
 }

@@ -7,34 +7,12 @@
 #include <linux/prefetch.h>
 #include <linux/rbtree.h>
 
+#include "block.h"
 #include "hooks.h"
 #include "range.h"
 
-/* How a block is allocated when no spare one is at hand. */
-#define CBS_GFP_ATOMIC	(GFP_ATOMIC | __GFP_NOWARN)
-
 /* Past this many blocks, a descent is likely to miss the nearest caches. */
 #define CBS_TREE_LARGE	8192
-
-/**
- * struct cbs_block - One isolated range in the tree.
- * @node: Links it in address order.
- * @next_spare: Links it while it is spare.
- * @range: The range.
- * @max_size: The size of the largest range in its subtree.
- * @order: cbs_range_order() of @range.
- * @max_order: The greatest @order in its subtree.
- */
-struct cbs_block {
-	union {
-		struct rb_node node;
-		struct cbs_block *next_spare;
-	};
-	struct cbs_range range;
-	u64 max_size;
-	u32 order;
-	u32 max_order;
-};
 
 /**
  * struct cbs_gap - Where an address lies among the blocks.
@@ -55,50 +33,12 @@ static inline u64 cbs_tree_largest(const struct cbs_tree *tree)
 	return tree->by_addr.rb_node ? cbs_block_of(tree->by_addr.rb_node)->max_size : 0;
 }
 
-/* The blocks that the tree holds, spare ones included. */
-static inline unsigned long cbs_tree_blocks(const struct cbs_tree *tree)
+static inline size_t cbs_tree_bytes(const struct cbs_tree *tree)
 {
-	return tree->count + tree->spares.count;
+	return (tree->count + tree->spares.count) * tree->spares.block_size;
 }
 
-static inline void cbs_spares_push(struct cbs_spares *spares, struct cbs_block *block)
-{
-	block->next_spare = spares->first;
-	spares->first = block;
-	spares->count++;
-}
-
-static inline struct cbs_block *cbs_spares_pop(struct cbs_spares *spares)
-{
-	struct cbs_block *block = spares->first;
-
-	spares->first = block->next_spare;
-	spares->count--;
-	return block;
-}
-
-/* set/block.c */
-int cbs_blocks_init(void);
-void cbs_blocks_exit(void);
-size_t cbs_tree_bytes(const struct cbs_tree *tree);
-int cbs_spares_fill(const struct cbs_tree *tree, struct cbs_spares *spares, unsigned long count,
-		    gfp_t gfp);
-void cbs_spares_move(struct cbs_spares *to, struct cbs_spares *from);
-void cbs_spares_trim(const struct cbs_tree *tree, struct cbs_spares *spares, unsigned long keep);
-
-static inline void cbs_tree_trim(struct cbs_tree *tree, unsigned long keep)
-{
-	cbs_spares_trim(tree, &tree->spares, keep);
-}
-
-/* Make sure of one spare block, without sleeping. */
-static inline bool cbs_tree_stock(struct cbs_tree *tree)
-{
-	return likely(tree->spares.count) ||
-	       !cbs_spares_fill(tree, &tree->spares, 1, CBS_GFP_ATOMIC);
-}
-
-/* set/tree.c */
+void cbs_tree_init(struct cbs_tree *tree, bool indexed);
 struct cbs_block *cbs_tree_search(const struct cbs_tree *tree, const struct cbs_query *q,
 				  u64 *addr);
 struct cbs_block *cbs_tree_insert(struct cbs_tree *tree, struct cbs_gap gap,

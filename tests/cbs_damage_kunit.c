@@ -2,13 +2,12 @@
 /*
  * A device that writes over the list. KASAN watches both ends of each backing.
  *
- * Most lists here have no name, and so log nothing: thousands of reports at once
+ * Most cases keep the damage out of the log: thousands of reports at once
  * overrun User-Mode Linux's console, which then drops the results.
  */
 
 #include <linux/sched.h>
 
-#include "../set/index.h"
 #include "../pool/pool.h"
 #include "rig.h"
 
@@ -103,7 +102,7 @@ static u64 survive(struct kunit *test, enum damage damage)
 	struct cbs_pool_stats stats;
 	int step;
 
-	r->pool->free.list.name = NULL;
+	WRITE_ONCE(cbs_hooks.quiet, true);
 	device.r = r;
 	device.damage = damage;
 	cbs_test_starve(0);
@@ -156,7 +155,7 @@ static void fill(struct kunit *test, struct cbs_freelist *fl, const struct cbs_b
 	u64 addr, size = 1;
 
 	KUNIT_ASSERT_EQ(test, cbs_freelist_init(fl, WORD, backing), 0);
-	fl->name = NULL;
+	WRITE_ONCE(cbs_hooks.quiet, true);
 	fl->secret = (siphash_key_t){ { cbs_test_below(U32_MAX) } };
 	for (addr = 0; addr + size * WORD <= backing->size; size = size == 3 ? 1 : size + 1) {
 		KUNIT_ASSERT_EQ(test, cbs_freelist_insert(fl, addr, addr + size * WORD, NULL), 0);

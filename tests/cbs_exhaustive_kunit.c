@@ -199,8 +199,8 @@ static u32 try_scatters(struct space *s, unsigned int starvation)
 	return hash;
 }
 
-/* cbs_pool_alloc() and cbs_pool_free() have a route of their own in a default pool. */
-static void try_direct(struct space *s)
+/* The compiler makes other code for a pool without the index, and for a size alone. */
+static void try_default_pool(struct space *s)
 {
 	unsigned int first, end, starvation;
 	struct cbs_rig *r = s->r;
@@ -246,8 +246,8 @@ static void try_general(struct space *s)
 static void try_state(struct space *s)
 {
 	restore(s);
-	if (s->r->pool->direct)
-		try_direct(s);
+	if (!s->r->pool->free.tree.indexed)
+		try_default_pool(s);
 	else
 		try_general(s);
 	cbs_rig_verify(s->r);
@@ -292,7 +292,7 @@ static void try_share(struct kunit *test, enum cbs_test_kind kind, unsigned int 
 	/* The work item would change the split under the test. */
 	s.r->pool->work.work.func = idle;
 	cbs_rig_add(s.r, range_of(&s, 0, GRAINS));
-	for (size = 1; size <= GRAINS && !s.r->pool->direct; size++)
+	for (size = 1; size <= GRAINS && s.r->pool->free.tree.indexed; size++)
 		for (first = 0; first + size <= GRAINS; first++)
 			for (end = first + size; end <= GRAINS; end++)
 				add_requests(&s, size, range_of(&s, first, end));
@@ -324,7 +324,7 @@ static void every_state_of_an_unbacked_pool(struct kunit *test)
 	try_share(test, KIND_NONE, CBS_POOL_BEST_FIT, test->param_index, SHARES);
 }
 
-static void every_state_and_split_on_the_direct_route(struct kunit *test)
+static void every_state_and_split_of_a_default_pool(struct kunit *test)
 {
 	try_share(test, cbs_test_kind(test), 0, 0, 1);
 }
@@ -332,7 +332,7 @@ static void every_state_and_split_on_the_direct_route(struct kunit *test)
 static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(every_state_and_split_of_a_backed_pool, shares),
 	KUNIT_CASE_PARAM(every_state_of_an_unbacked_pool, shares),
-	KUNIT_CASE_PARAM(every_state_and_split_on_the_direct_route, cbs_test_kinds),
+	KUNIT_CASE_PARAM(every_state_and_split_of_a_default_pool, cbs_test_kinds),
 	{}
 };
 

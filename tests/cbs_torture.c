@@ -351,7 +351,7 @@ static void torture(struct kunit *test, unsigned int flags)
 	struct cbs_pool_config config = {
 		.name = "torture",
 		.grain = GRAIN,
-		/* Best fit has only the general route, and so comes in every other round. */
+		/* The compiler makes other code for best fit, which gets every other round. */
 		.flags = flags | (test->param_index / 3 % 2 ? CBS_POOL_BEST_FIT : 0),
 		.backing = cbs_test_backing(test, test->param_index % 3, BASE, GRAINS * GRAIN),
 	};

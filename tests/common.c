@@ -5,8 +5,7 @@
 #include <linux/prandom.h>
 #include <linux/slab.h>
 
-#include "../set/hooks.h"
-#include "../pool/pool.h"
+#include "../pool/space/reserve.h"
 #include "common.h"
 
 static unsigned int seed = 1;
@@ -107,12 +106,11 @@ EXPORT_SYMBOL_GPL(cbs_test_failures);
 /* Leave a pool with no block beyond those that its promise needs. */
 void cbs_test_drop_spares(struct cbs_pool *pool)
 {
-	struct cbs_call call = { .pool = pool };
+	unsigned long irq = cbs_pool_lock(pool);
 
-	cbs_pool_lock(&call);
-	while (cbs_pool_surplus(pool) > 0)
+	while (cbs_reserve_surplus(pool) > 0)
 		kfree(cbs_spares_pop(&pool->free.tree.spares));
-	cbs_pool_drop_lock(&call);
+	cbs_pool_unlock(pool, irq);
 }
 EXPORT_SYMBOL_GPL(cbs_test_drop_spares);
 
@@ -142,6 +140,7 @@ void cbs_test_exit(struct kunit *test)
 	WRITE_ONCE(cbs_hooks.fail, NULL);
 	WRITE_ONCE(cbs_hooks.visit, NULL);
 	WRITE_ONCE(cbs_hooks.lock, NULL);
+	WRITE_ONCE(cbs_hooks.quiet, false);
 }
 EXPORT_SYMBOL_GPL(cbs_test_exit);
 
@@ -206,6 +205,24 @@ struct seq_file *cbs_test_seq(struct kunit *test, size_t size)
 	return m;
 }
 EXPORT_SYMBOL_GPL(cbs_test_seq);
+
+void cbs_test_print_range(struct seq_file *m, struct cbs_range range, const char *rest)
+{
+	seq_printf(m, "0x%016llx-0x%016llx %llu%s", range.base, range.limit,
+		   range.limit - range.base, rest);
+}
+EXPORT_SYMBOL_GPL(cbs_test_print_range);
+
+/* This empties both. */
+void cbs_test_assert_same_text(struct kunit *test, struct seq_file *got, struct seq_file *want)
+{
+	got->buf[got->count] = 0;
+	want->buf[want->count] = 0;
+	KUNIT_ASSERT_STREQ(test, got->buf, want->buf);
+	got->count = 0;
+	want->count = 0;
+}
+EXPORT_SYMBOL_GPL(cbs_test_assert_same_text);
 
 struct cbs_backing cbs_test_backing(struct kunit *test, enum cbs_test_kind kind, u64 base, u64 size)
 {

@@ -64,6 +64,10 @@ struct cbs_pool *cbs_test_create(struct kunit *test, const struct cbs_pool_confi
 struct cbs_pool *cbs_test_pool(struct kunit *test, enum cbs_test_kind kind, u64 grain,
 			       unsigned int flags, u64 base, u64 size);
 
+/* For the text that a dump should have. */
+void cbs_test_print_range(struct seq_file *m, struct cbs_range range, const char *rest);
+void cbs_test_assert_same_text(struct kunit *test, struct seq_file *got, struct seq_file *want);
+
 static inline void *cbs_test_bytes(const struct cbs_backing *backing)
 {
 	return backing->mem ?: (__force void *)backing->io;

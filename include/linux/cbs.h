@@ -8,6 +8,8 @@
 
 struct cbs;
 struct cbs_block;
+struct kmem_cache;
+struct task_struct;
 
 /**
  * typedef cbs_change_fn - Hear that a block has changed.
@@ -80,6 +82,8 @@ struct cbs_stats {
 struct cbs_spares {
 	struct cbs_block *first;
 	unsigned long count;
+	struct kmem_cache *cache;
+	size_t block_size;
 };
 
 /* Private: the ranges that have a block. See set/tree.c. */
@@ -104,7 +108,8 @@ struct cbs {
 	u64 grain;
 	struct cbs_tree tree;
 	bool notify;
-	bool busy;
+	/* The task that is in a callback or an iterator, to refuse its re-entry. */
+	struct task_struct *caller;
 	struct cbs_freelist list;
 	struct cbs_callbacks callbacks;
 };

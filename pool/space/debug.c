@@ -85,20 +85,20 @@ static void add(struct cbs_pool *pool, struct cbs_range range, depot_stack_handl
 }
 
 /* This may sleep. A depot that fails to start saves no stacks, which is no error. */
-void cbs_track_init(struct cbs_pool *pool)
+void cbs_debug_init(struct cbs_pool *pool)
 {
 	if (IS_ENABLED(CONFIG_STACKDEPOT))
 		stack_depot_init();
-	pool->tracked = true;
+	pool->debug = true;
 }
 
-void cbs_track_add(struct cbs_pool *pool, struct cbs_range range)
+void cbs_debug_add(struct cbs_pool *pool, struct cbs_range range)
 {
 	add(pool, range, save_stack());
 }
 
 /* Whether @range, which is all allocated, may be one whole allocation. */
-int cbs_track_check(struct cbs_pool *pool, struct cbs_range range)
+int cbs_debug_check(struct cbs_pool *pool, struct cbs_range range)
 {
 	struct record *record = find(pool, range);
 
@@ -114,7 +114,7 @@ int cbs_track_check(struct cbs_pool *pool, struct cbs_range range)
 }
 
 /* An allocation has grown into @range. */
-void cbs_track_grow(struct cbs_pool *pool, struct cbs_range range)
+void cbs_debug_grow(struct cbs_pool *pool, struct cbs_range range)
 {
 	struct record *record = find(pool, range);
 
@@ -123,7 +123,7 @@ void cbs_track_grow(struct cbs_pool *pool, struct cbs_range range)
 }
 
 /* All or part of one allocation has been freed. */
-void cbs_track_free(struct cbs_pool *pool, struct cbs_range part)
+void cbs_debug_free(struct cbs_pool *pool, struct cbs_range part)
 {
 	struct record *record = find(pool, part);
 	struct cbs_range high;
@@ -144,13 +144,13 @@ void cbs_track_free(struct cbs_pool *pool, struct cbs_range part)
 	}
 }
 
-size_t cbs_track_bytes(const struct cbs_pool *pool)
+size_t cbs_debug_bytes(const struct cbs_pool *pool)
 {
 	return pool->nr_records * sizeof(struct record);
 }
 
 /* Report and free every record, with no lock: nothing else is using the pool. */
-void cbs_track_finish(struct cbs_pool *pool)
+void cbs_debug_finish(struct cbs_pool *pool)
 {
 	struct record *record;
 
@@ -158,7 +158,7 @@ void cbs_track_finish(struct cbs_pool *pool)
 		pr_warn("%s:   allocation at %#llx of size %#llx\n", pool->label,
 			record->range.base, cbs_range_size(&record->range));
 		print_stack(pool, record->stack);
-		cbs_track_free(pool, record->range);
+		cbs_debug_free(pool, record->range);
 		cond_resched();
 	}
 }

@@ -5,12 +5,12 @@
 
 #include "../pool.h"
 
-void cbs_track_init(struct cbs_pool *pool);
-void cbs_track_add(struct cbs_pool *pool, struct cbs_range range);
-int cbs_track_check(struct cbs_pool *pool, struct cbs_range range);
-void cbs_track_grow(struct cbs_pool *pool, struct cbs_range range);
-void cbs_track_free(struct cbs_pool *pool, struct cbs_range part);
-size_t cbs_track_bytes(const struct cbs_pool *pool);
-void cbs_track_finish(struct cbs_pool *pool);
+void cbs_debug_init(struct cbs_pool *pool);
+void cbs_debug_add(struct cbs_pool *pool, struct cbs_range range);
+int cbs_debug_check(struct cbs_pool *pool, struct cbs_range range);
+void cbs_debug_grow(struct cbs_pool *pool, struct cbs_range range);
+void cbs_debug_free(struct cbs_pool *pool, struct cbs_range part);
+size_t cbs_debug_bytes(const struct cbs_pool *pool);
+void cbs_debug_finish(struct cbs_pool *pool);
 
 #endif /* _CBS_POOL_SPACE_DEBUG_H */

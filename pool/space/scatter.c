@@ -7,12 +7,9 @@
  * Nothing is taken until then, so a failure leaves no trace, nor any callback.
  */
 
-#include <linux/export.h>
-#include <linux/sched/mm.h>
 #include <linux/sort.h>
 
-#include "../trace.h"
-#include "debug.h"
+#include "space.h"
 
 /* Put @piece at @i, and restore the heap below, whose root is its smallest. */
 static void sift_down(struct cbs_range *heap, unsigned int count, unsigned int i,
@@ -40,7 +37,7 @@ static bool next_piece(struct cbs *free, struct cbs_query *q, u64 most, struct c
 	struct cbs_spot spot;
 	u64 size;
 
-	if (!cbs_core_search(free, q, &spot))
+	if (!cbs_core_search(free, q, &spot, false))
 		return false;
 	if (q->fit == CBS_FIT_LAST) {
 		piece->limit = spot.addr + q->size;
@@ -120,79 +117,33 @@ static int take_all(struct cbs_pool *pool, struct cbs_range *pieces, unsigned in
 			return -EBUSY;
 		}
 	}
-	cbs_pool_count(pool, count);
-	for (i = 0; i < count && pool->tracked; i++)
-		cbs_track_add(pool, pieces[i]);
+	cbs_space_count(pool, count);
+	for (i = 0; i < count && pool->debug; i++)
+		cbs_debug_add(pool, pieces[i]);
 	return 0;
 }
 
-static int scatter(struct cbs_call *call, const struct cbs_query *q, struct cbs_range *pieces,
-		   unsigned int max_pieces, unsigned int *count)
+/* Allocate @q's size in up to *@count pieces, and say in *@count how many it took. */
+int cbs_space_scatter(struct cbs_pool *pool, struct cbs_supply *supply, const struct cbs_query *q,
+		      struct cbs_range *pieces, unsigned int *count)
 {
-	struct cbs_pool *pool = call->pool;
-	int err = cbs_pool_place(call, q, &pieces->base);
+	unsigned int chosen;
 	u64 lost;
-
-	if (!err) {
-		pieces->limit = pieces->base + q->size;
-		*count = 1;
-	}
-	/* Cached ranges may yet make one piece enough. */
-	if (err != -ENOSPC || cbs_pool_caching(call))
-		return err;
+	int err;
 
 	do {
 		lost = pool->free.list.lost;
-		*count = choose(&pool->free, *q, pieces, max_pieces);
-		if (!*count)
+		chosen = choose(&pool->free, *q, pieces, *count);
+		if (!chosen)
 			return -ENOSPC;
-		sort(pieces, *count, sizeof(*pieces), by_address, NULL);
-		err = cbs_pool_reserve(call, growth(&pool->free, pieces, *count)) ?:
-		      take_all(pool, pieces, *count);
-	} while (err == -EBUSY && lost != pool->free.list.lost);
+		sort(pieces, chosen, sizeof(*pieces), by_address, NULL);
+		err = cbs_reserve_ensure(pool, supply, growth(&pool->free, pieces, chosen));
+		if (err)
+			return err;
+		err = take_all(pool, pieces, chosen);
+	} while (err && lost != pool->free.list.lost);
+
+	if (!err)
+		*count = chosen;
 	return err;
 }
-
-/**
- * cbs_pool_alloc_scatter() - Allocate a size in pieces, all or nothing.
- * @pool: The pool.
- * @req: The total size, which must be a multiple of the alignment; the
- *	alignment of each piece's address and size; the window; and the fit. It
- *	has no phase and no boundary.
- * @gfp: As for cbs_pool_alloc().
- * @pieces: Receives the pieces in address order. On failure it holds nothing of
- *	use. Each piece is an allocation of its own, for cbs_pool_free().
- * @max_pieces: The most pieces to use, from 1 to %CBS_SCATTER_MAX.
- *
- * If one range can hold it all, the result is that of cbs_pool_alloc_with(). If
- * not, the pieces come from the lowest ranges that will do, or for
- * %CBS_FIT_LAST the highest.
- *
- * Context: Wherever kmalloc(@gfp) is allowed.
- * Return: The number of pieces, -ENOSPC if no @max_pieces can make up the size,
- * or another error as for cbs_pool_alloc_with().
- */
-int cbs_pool_alloc_scatter(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp,
-			   struct cbs_range *pieces, unsigned int max_pieces)
-{
-	struct cbs_call call = { .pool = pool, .gfp = gfp };
-	unsigned int count = 0, i;
-	struct cbs_query q;
-	int err = cbs_pool_enter(pool) ?: cbs_pool_query(pool, req, &q);
-
-	if (!err && (!pieces || !max_pieces || max_pieces > CBS_SCATTER_MAX ||
-		     q.phase || q.boundary || cbs_mod(q.size, q.align)))
-		err = -EINVAL;
-	if (!err) {
-		might_alloc(gfp);
-		cbs_pool_lock_for(&call, &q);
-		do
-			err = scatter(&call, &q, pieces, max_pieces, &count);
-		while (cbs_pool_retry(&call, &err));
-		cbs_pool_conclude(&call, req, err);
-	}
-	for (i = 0; i < count && !err; i++)
-		trace_cbs_alloc(pool, pieces[i].base, cbs_range_size(&pieces[i]), req->align);
-	return cbs_pool_result(pool, err, 0, req ? req->size : 0) ?: count;
-}
-EXPORT_SYMBOL_GPL(cbs_pool_alloc_scatter);

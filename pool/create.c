@@ -1,0 +1,102 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* Setting a pool up, and tearing it down with a report of what has leaked. */
+#define pr_fmt(fmt) "cbs: " fmt
+
+#include <linux/sched.h>
+#include <linux/slab.h>
+
+#include "cache.h"
+#include "create.h"
+#include "drain.h"
+#include "query.h"
+#include "space/debug.h"
+
+#define LEAKS_SHOWN	16
+
+static int init_pool(struct cbs_pool *pool, const struct cbs_pool_config *config,
+		     unsigned int flags)
+{
+	struct cbs_config free = {
+		.grain = config->grain,
+		.backing = config->backing,
+		.callbacks = config->callbacks,
+	};
+	int err = cbs_init(&pool->free, &free);
+
+	if (err)
+		return err;
+	cbs_tree_init(&pool->free.tree, flags & CBS_POOL_BEST_FIT);
+	cbs_init(&pool->spans, &(struct cbs_config){});
+	if (flags & CBS_POOL_DEBUG)
+		cbs_debug_init(pool);
+	spin_lock_init(&pool->lock);
+	init_waitqueue_head(&pool->wait);
+	INIT_DELAYED_WORK(&pool->work, cbs_pool_work);
+	ratelimit_state_init(&pool->ratelimit, DEFAULT_RATELIMIT_INTERVAL, DEFAULT_RATELIMIT_BURST);
+	if (pool->free.notify) {
+		lockdep_register_key(&pool->key);
+		lockdep_register_key(&pool->cache_key);
+		lockdep_set_class(&pool->lock, &pool->key);
+	}
+	return 0;
+}
+
+/* @flags stands in for those of @config. Returns the pool or an ERR_PTR(). */
+struct cbs_pool *cbs_pool_new(const struct cbs_pool_config *config, unsigned int flags)
+{
+	struct cbs_pool *pool = kzalloc(sizeof(*pool), GFP_KERNEL);
+	int err;
+
+	if (!pool)
+		return ERR_PTR(-ENOMEM);
+	err = init_pool(pool, config, flags);
+	if (err) {
+		kfree(pool);
+		return ERR_PTR(err);
+	}
+	if ((flags & CBS_POOL_PERCPU) && cbs_cache_create(pool)) {
+		cbs_pool_delete(pool);
+		return ERR_PTR(-ENOMEM);
+	}
+	return pool;
+}
+
+static void report_leaks(struct cbs_pool *pool)
+{
+	struct cbs_range run = {};
+	int shown = 0;
+	bool is_free;
+
+	if (!cbs_pool_used(pool))
+		return;
+	pr_warn("%s: destroyed with %llu bytes still allocated\n",
+		pool->label, cbs_pool_used(pool));
+	while (cbs_pool_next_run(pool, run.limit, &run, &is_free)) {
+		cond_resched();
+		if (is_free)
+			continue;
+		if (shown++ == LEAKS_SHOWN) {
+			pr_warn("%s:   and more\n", pool->label);
+			break;
+		}
+		pr_warn("%s:   address %#llx size %#llx%s\n", pool->label, run.base,
+			cbs_range_size(&run), pool->free.list.lost ? ", allocated or lost" : "");
+	}
+	cbs_debug_finish(pool);
+}
+
+/* Nothing else may be using the pool. */
+void cbs_pool_delete(struct cbs_pool *pool)
+{
+	cbs_cache_destroy(pool);
+	cancel_delayed_work_sync(&pool->work);
+	report_leaks(pool);
+	if (pool->free.notify) {
+		lockdep_unregister_key(&pool->key);
+		lockdep_unregister_key(&pool->cache_key);
+	}
+	cbs_finish(&pool->free);
+	cbs_finish(&pool->spans);
+	kfree(pool->label);
+	kfree(pool);
+}

@@ -1,0 +1,11 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* A pool by itself. module/main.c gives it a label and its place in debugfs. */
+#ifndef _CBS_POOL_CREATE_H
+#define _CBS_POOL_CREATE_H
+
+#include "pool.h"
+
+struct cbs_pool *cbs_pool_new(const struct cbs_pool_config *config, unsigned int flags);
+void cbs_pool_delete(struct cbs_pool *pool);
+
+#endif /* _CBS_POOL_CREATE_H */

@@ -1,0 +1,69 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* The changes to one allocation that name its address. */
+
+#include "space.h"
+
+int cbs_space_alloc_at(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range range)
+{
+	struct cbs_spot spot;
+
+	if (!cbs_core_holds(&pool->free, range.base, range.limit, &spot))
+		return cbs_space_span(pool, range) ? -EBUSY : -ERANGE;
+	return cbs_space_take(pool, supply, &spot, range);
+}
+
+/* Whether @whole may be an allocation, as far as the pool can tell. */
+int cbs_space_check_allocated(struct cbs_pool *pool, struct cbs_range whole)
+{
+	struct cbs_spot spot;
+
+	if (!cbs_space_span(pool, whole))
+		return -ERANGE;
+	if (cbs_core_next(&pool->free, whole.base, &spot) && spot.range.base < whole.limit)
+		return -EEXIST;
+	return pool->debug ? cbs_debug_check(pool, whole) : 0;
+}
+
+static bool is_free(struct cbs_pool *pool, u64 addr)
+{
+	struct cbs_spot spot;
+
+	return cbs_core_next(&pool->free, addr, &spot) && spot.range.base <= addr;
+}
+
+int cbs_space_free_part(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range whole,
+			struct cbs_range part)
+{
+	int remnants = cbs_range_remnants(&whole, part.base, part.limit);
+	int merges = 0, err = cbs_space_check_allocated(pool, whole);
+
+	if (err)
+		return err;
+	if (!cbs_core_backed(&pool->free))
+		merges = is_free(pool, part.base - 1) + is_free(pool, part.limit);
+	/* L gains the remnants less one, and F gains one less the merges. */
+	err = cbs_reserve_ensure(pool, supply, remnants - merges);
+	if (err)
+		return err;
+	return cbs_space_give_back(pool, part, remnants);
+}
+
+int cbs_space_resize(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range old,
+		     struct cbs_range new)
+{
+	int err;
+
+	if (new.limit < old.limit)
+		return cbs_space_free_part(pool, supply, old,
+					   (struct cbs_range){ new.limit, old.limit });
+	err = cbs_space_check_allocated(pool, old);
+	if (err || new.limit == old.limit)
+		return err;
+	/* This takes the low end of a free range, so it needs no block. */
+	if (cbs_core_delete(&pool->free, old.limit, new.limit))
+		return -EBUSY;
+	cbs_space_count(pool, 0);
+	if (pool->debug)
+		cbs_debug_grow(pool, new);
+	return 0;
+}

@@ -1,0 +1,84 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* A pool's blocks: getting those that it needs, for its list too, and no more. */
+
+#include "../trace.h"
+#include "reserve.h"
+
+/* Time for memory to come back, before the work item tries again. */
+#define WORK_DELAY	(HZ / 10)
+
+/* Add @count blocks to @spares, all or none. Or ask the frame to, with -EAGAIN. */
+int cbs_supply_get(struct cbs_supply *supply, struct cbs_spares *spares, unsigned long count)
+{
+	unsigned long had = spares->count;
+
+	if (gfpflags_allow_blocking(supply->gfp)) {
+		supply->spares = spares;
+		supply->count = count;
+		return -EAGAIN;
+	}
+	if (!cbs_spares_fill(spares, count, cbs_slab_gfp(supply->gfp)))
+		return 0;
+	cbs_spares_trim(spares, had);
+	return -ENOMEM;
+}
+
+/* Add the blocks that the pool lacks for @growth. */
+int cbs_reserve_refill(struct cbs_pool *pool, struct cbs_supply *supply, long growth)
+{
+	u64 most = cbs_pool_used(pool) >> __ffs64(pool->free.grain);
+	long shortfall;
+
+	/* Allocations freed together count as one, but no allocation is less than a grain. */
+	if (most < pool->parts)
+		pool->parts = min_t(unsigned long, pool->parts, most + pool->spans.tree.count);
+	shortfall = cbs_reserve_shortfall(pool, growth);
+	if (shortfall <= 0)
+		return 0;
+	return cbs_supply_get(supply, &pool->free.tree.spares, shortfall);
+}
+
+static void note_takeover(struct cbs_pool *pool)
+{
+	if (pool->listing == !!pool->free.list.count)
+		return;
+	pool->listing = !pool->listing;
+	if (pool->listing) {
+		pool->history.takeovers++;
+		trace_cbs_list_takeover(pool);
+	} else {
+		trace_cbs_list_recovery(pool);
+	}
+}
+
+/* Free a batch of surplus blocks. Returns whether nothing is left to tidy. */
+bool cbs_reserve_trim(struct cbs_pool *pool)
+{
+	struct cbs_spares *spares = &pool->free.tree.spares;
+	long surplus = cbs_reserve_surplus(pool);
+
+	if (surplus > CBS_SPARE_MAX) {
+		unsigned long count = surplus - CBS_SPARE_MAX / 2;
+
+		cbs_spares_trim(spares, spares->count - min(count, CBS_TIDY_BATCH));
+	}
+	note_takeover(pool);
+	return !cbs_reserve_needs_tidying(pool);
+}
+
+/* Queue the pool's work item. This needs no lock. */
+void cbs_reserve_tidy_later(struct cbs_pool *pool)
+{
+	/* Freezable, so that it leaves a suspended device alone. */
+	queue_delayed_work(system_freezable_wq, &pool->work, WORK_DELAY);
+}
+
+/* Do a bounded part of the tidying after a call, and leave the rest for later. */
+void cbs_reserve_tidy_some(struct cbs_pool *pool, bool changed)
+{
+	note_takeover(pool);
+	if (changed)
+		cbs_core_drain(&pool->free, CBS_DRAIN_STEP);
+	if (!cbs_reserve_trim(pool))
+		cbs_reserve_tidy_later(pool);
+}

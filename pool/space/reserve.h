@@ -1,0 +1,84 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* How many spare blocks a pool needs, getting them, and keeping no more. */
+#ifndef _CBS_POOL_SPACE_RESERVE_H
+#define _CBS_POOL_SPACE_RESERVE_H
+
+#include "../pool.h"
+
+/* The most blocks that a pool keeps beyond what it needs. */
+#define CBS_SPARE_MAX	32
+
+/* The most blocks that one hold of the lock fills from the list, or frees. */
+#define CBS_TIDY_BATCH	32UL
+
+/**
+ * struct cbs_supply - How a change to the space gets its blocks.
+ * @gfp: The caller's flags. If they allow sleeping, a change that lacks blocks
+ *	fails with -EAGAIN, so that the frame can allocate them without the lock.
+ * @spares: After -EAGAIN, the stack that lacks blocks.
+ * @count: How many it lacks.
+ */
+struct cbs_supply {
+	gfp_t gfp;
+	struct cbs_spares *spares;
+	unsigned long count;
+};
+
+static inline gfp_t cbs_slab_gfp(gfp_t gfp)
+{
+	return (gfp & ~GFP_ZONEMASK) | __GFP_NOWARN;
+}
+
+int cbs_supply_get(struct cbs_supply *supply, struct cbs_spares *spares, unsigned long count);
+int cbs_reserve_refill(struct cbs_pool *pool, struct cbs_supply *supply, long growth);
+bool cbs_reserve_trim(struct cbs_pool *pool);
+void cbs_reserve_tidy_later(struct cbs_pool *pool);
+void cbs_reserve_tidy_some(struct cbs_pool *pool, bool changed);
+
+/*
+ * The spare blocks that the pool lacks, if F + L + S is to gain @growth.
+ *
+ * With F free ranges and L allocations in S spans, frees can make no more than
+ * (F + L + S) / 2 free ranges: within a span, an allocation parts each from the
+ * next. A free adds at most one to F and takes one from L, so it never raises
+ * this bound. F of those blocks are in the tree already.
+ *
+ * A backed pool has its list instead, and so lacks nothing.
+ */
+static __always_inline long cbs_reserve_shortfall(const struct cbs_pool *pool, long growth)
+{
+	const struct cbs_tree *tree = &pool->free.tree;
+
+	if (cbs_core_backed(&pool->free))
+		return -tree->spares.count;
+	return (long)(pool->parts + growth - tree->count) / 2 - (long)tree->spares.count;
+}
+
+static __always_inline long cbs_reserve_surplus(const struct cbs_pool *pool)
+{
+	return -cbs_reserve_shortfall(pool, 0);
+}
+
+static __always_inline bool cbs_reserve_needs_tidying(const struct cbs_pool *pool)
+{
+	return pool->free.list.count || pool->listing ||
+	       cbs_reserve_surplus(pool) > CBS_SPARE_MAX;
+}
+
+/* Make sure of the blocks that a change needs which adds @growth to F + L + S. */
+static __always_inline int cbs_reserve_ensure(struct cbs_pool *pool, struct cbs_supply *supply,
+					      long growth)
+{
+	if (growth <= 0 || likely(cbs_reserve_shortfall(pool, growth) <= 0))
+		return 0;
+	return cbs_reserve_refill(pool, supply, growth);
+}
+
+/* Call this last in each hold of the lock that may have @changed the space. */
+static __always_inline void cbs_reserve_tidy(struct cbs_pool *pool, bool changed)
+{
+	if (unlikely(cbs_reserve_needs_tidying(pool)))
+		cbs_reserve_tidy_some(pool, changed);
+}
+
+#endif /* _CBS_POOL_SPACE_RESERVE_H */

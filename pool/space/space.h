@@ -1,0 +1,133 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * The changes to a pool's address space. The caller holds the pool's lock, and
+ * nothing here drops it or sleeps. A function that fails has changed nothing.
+ *
+ * What every allocation or free runs is inline. @size_only is as for
+ * cbs_core_search().
+ */
+#ifndef _CBS_POOL_SPACE_SPACE_H
+#define _CBS_POOL_SPACE_SPACE_H
+
+#include "debug.h"
+#include "reserve.h"
+
+/* span.c */
+int cbs_space_add(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range range);
+int cbs_space_remove(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range range);
+bool cbs_space_could_fit(struct cbs_pool *pool, struct cbs_query q);
+
+/* change.c */
+int cbs_space_alloc_at(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range range);
+int cbs_space_check_allocated(struct cbs_pool *pool, struct cbs_range whole);
+int cbs_space_free_part(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range whole,
+			struct cbs_range part);
+int cbs_space_resize(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range old,
+		     struct cbs_range new);
+
+/* scatter.c */
+int cbs_space_scatter(struct cbs_pool *pool, struct cbs_supply *supply, const struct cbs_query *q,
+		      struct cbs_range *pieces, unsigned int *count);
+
+/* stats.c */
+void cbs_space_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats);
+void cbs_space_record_failure(struct cbs_pool *pool, struct cbs_request req, int err);
+bool cbs_space_valid(struct cbs_pool *pool);
+
+/* The span that holds all of @range, or NULL. */
+static __always_inline struct cbs_block *cbs_space_span(const struct cbs_pool *pool,
+							struct cbs_range range)
+{
+	struct cbs_block *span = cbs_tree_locate(&pool->spans.tree, range.base).above;
+
+	return span && cbs_range_holds(&span->range, range.base, range.limit) ? span : NULL;
+}
+
+/* Count @count new allocations, or none if one has only grown. */
+static __always_inline void cbs_space_count(struct cbs_pool *pool, unsigned int count)
+{
+	pool->parts += count;
+	pool->history.peak_used = max(pool->history.peak_used, cbs_pool_used(pool));
+}
+
+/* Call this under the lock, or a waiter could destroy the pool meanwhile. */
+static __always_inline void cbs_space_wake(struct cbs_pool *pool)
+{
+	if (unlikely(pool->waiters)) {
+		WRITE_ONCE(pool->generation, pool->generation + 1);
+		wake_up_interruptible_all(&pool->wait);
+	}
+}
+
+/* Make @range, which @spot holds, a new allocation. */
+static __always_inline int cbs_space_take(struct cbs_pool *pool, struct cbs_supply *supply,
+					  const struct cbs_spot *spot, struct cbs_range range)
+{
+	/* L gains one, and F gains the remnants for the range that they were. */
+	int growth = cbs_range_remnants(&spot->range, range.base, range.limit);
+	int err = cbs_reserve_ensure(pool, supply, growth);
+
+	if (unlikely(err))
+		return err;
+	err = cbs_core_take(&pool->free, spot->block, range.base, range.limit);
+	if (unlikely(err))
+		return err;
+	cbs_space_count(pool, 1);
+	if (unlikely(pool->debug))
+		cbs_debug_add(pool, range);
+	return 0;
+}
+
+static __always_inline int cbs_space_alloc(struct cbs_pool *pool, struct cbs_supply *supply,
+					   const struct cbs_query *q, u64 *addr, bool size_only)
+{
+	struct cbs_spot spot;
+	int err;
+
+	/* -EBUSY means that a listed range was found, and then lost to damage. */
+	do {
+		if (unlikely(!cbs_core_search(&pool->free, q, &spot, size_only)))
+			return -ENOSPC;
+		err = cbs_space_take(pool, supply, &spot,
+				     (struct cbs_range){ spot.addr, spot.addr + q->size });
+	} while (unlikely(err == -EBUSY));
+
+	if (likely(!err))
+		*addr = spot.addr;
+	return err;
+}
+
+/* Make @range free, leaving @remnants pieces of the allocation that it was part of. */
+static __always_inline int cbs_space_give_back(struct cbs_pool *pool, struct cbs_range range,
+					       int remnants)
+{
+	int err = cbs_core_insert(&pool->free, range.base, range.limit);
+
+	if (unlikely(err))
+		return err;
+	/* A caller who frees in other units than it allocates upsets the count. */
+	if (unlikely(pool->free.tree.size == pool->spans.tree.size))
+		pool->parts = pool->spans.tree.count;
+	else
+		pool->parts = max(pool->parts + remnants, pool->free.tree.count + 1) - 1;
+	if (unlikely(pool->debug))
+		cbs_debug_free(pool, range);
+	cbs_space_wake(pool);
+	return 0;
+}
+
+/* Free a whole allocation. */
+static __always_inline int cbs_space_free(struct cbs_pool *pool, struct cbs_range range)
+{
+	int err;
+
+	if (unlikely(pool->debug))
+		err = cbs_space_check_allocated(pool, range);
+	else
+		err = likely(cbs_space_span(pool, range)) ? 0 : -ERANGE;
+	if (unlikely(err))
+		return err;
+	return cbs_space_give_back(pool, range, 0);
+}
+
+#endif /* _CBS_POOL_SPACE_SPACE_H */

@@ -1,0 +1,66 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* Measuring and checking a pool's space, and the record of what it has refused. */
+
+#include "space.h"
+
+/* The metadata leaves out the per-CPU caches. */
+void cbs_space_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats)
+{
+	struct cbs_stats free;
+
+	cbs_core_stats(&pool->free, &free);
+	*stats = (struct cbs_pool_stats){
+		.total = pool->spans.tree.size,
+		.free = free.size,
+		.largest = free.largest,
+		.ranges = free.ranges,
+		.listed = free.listed,
+		.lost = free.lost,
+		.metadata = sizeof(*pool) + cbs_tree_bytes(&pool->free.tree) +
+			    cbs_tree_bytes(&pool->spans.tree) + cbs_debug_bytes(pool),
+	};
+}
+
+/* Keep an allocation that has just failed, under the same hold of the lock. */
+__cold void cbs_space_record_failure(struct cbs_pool *pool, struct cbs_request req, int err)
+{
+	struct cbs_history *history = &pool->history;
+
+	if (err != -ENOSPC && err != -EBUSY && err != -ENOMEM && err != -ETIMEDOUT)
+		return;
+	history->request = req;
+	/* A call that names an address must not walk the whole list, so a bound will do. */
+	if (err == -EBUSY && pool->free.list.count)
+		history->largest = max(cbs_tree_largest(&pool->free.tree), pool->free.list.largest);
+	else
+		history->largest = cbs_core_largest(&pool->free);
+	history->free = cbs_core_size(&pool->free);
+	if (err == -EBUSY)
+		history->cause = CBS_CAUSE_BUSY;
+	else if (err == -ENOMEM)
+		history->cause = CBS_CAUSE_NO_MEMORY;
+	else if (err == -ETIMEDOUT)
+		history->cause = CBS_CAUSE_TIMEOUT;
+	else if (req.size > history->free)
+		history->cause = CBS_CAUSE_FULL;
+	else if (req.size > history->largest)
+		history->cause = CBS_CAUSE_FRAGMENTED;
+	else
+		history->cause = CBS_CAUSE_CONSTRAINED;
+	history->failures[history->cause]++;
+}
+
+bool cbs_space_valid(struct cbs_pool *pool)
+{
+	struct cbs_spot spot;
+	u64 addr;
+
+	if (!cbs_core_valid(&pool->free) || !cbs_core_valid(&pool->spans))
+		return false;
+	if (!cbs_core_backed(&pool->free) && pool->parts < pool->free.tree.count)
+		return false;
+	for (addr = 0; cbs_core_next(&pool->free, addr, &spot); addr = spot.range.limit)
+		if (!cbs_space_span(pool, spot.range))
+			return false;
+	return true;
+}

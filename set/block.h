@@ -1,0 +1,80 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* Blocks, which are the nodes of a tree, and the stacks in which spare ones wait. */
+#ifndef _CBS_SET_BLOCK_H
+#define _CBS_SET_BLOCK_H
+
+#include <linux/cbs.h>
+#include <linux/gfp.h>
+
+/* How a block is allocated when no spare one is at hand. */
+#define CBS_GFP_ATOMIC	(GFP_ATOMIC | __GFP_NOWARN)
+
+/**
+ * struct cbs_block - One isolated range in the tree.
+ * @node: Links it in address order.
+ * @next_spare: Links it while it is spare.
+ * @range: The range.
+ * @max_size: The size of the largest range in its subtree.
+ * @order: cbs_range_order() of @range.
+ * @max_order: The greatest @order in its subtree.
+ */
+struct cbs_block {
+	union {
+		struct rb_node node;
+		struct cbs_block *next_spare;
+	};
+	struct cbs_range range;
+	u64 max_size;
+	u32 order;
+	u32 max_order;
+};
+
+/**
+ * struct cbs_indexed_block - A block of a tree that has the index.
+ * @block: The block.
+ * @node: Links it by size, then by address.
+ * @max_order: The greatest order in its subtree of the index.
+ */
+struct cbs_indexed_block {
+	struct cbs_block block;
+	struct rb_node node;
+	u32 max_order;
+};
+
+int cbs_blocks_init(void);
+void cbs_blocks_exit(void);
+
+void cbs_spares_init(struct cbs_spares *spares, size_t block_size);
+int cbs_spares_fill(struct cbs_spares *spares, unsigned long count, gfp_t gfp);
+void cbs_spares_move(struct cbs_spares *to, struct cbs_spares *from);
+void cbs_spares_trim(struct cbs_spares *spares, unsigned long keep);
+
+/* An empty stack for the same kind of block. This needs no lock on @spares. */
+static inline struct cbs_spares cbs_spares_like(const struct cbs_spares *spares)
+{
+	return (struct cbs_spares){ .cache = spares->cache, .block_size = spares->block_size };
+}
+
+static inline void cbs_spares_push(struct cbs_spares *spares, struct cbs_block *block)
+{
+	block->next_spare = spares->first;
+	spares->first = block;
+	spares->count++;
+}
+
+static inline struct cbs_block *cbs_spares_pop(struct cbs_spares *spares)
+{
+	struct cbs_block *block = spares->first;
+
+	spares->first = block->next_spare;
+	spares->count--;
+	return block;
+}
+
+/* Make sure of one spare block, without sleeping. */
+static inline bool cbs_spares_ensure(struct cbs_spares *spares)
+{
+	return likely(spares->count) || !cbs_spares_fill(spares, 1, CBS_GFP_ATOMIC);
+}
+
+#endif /* _CBS_SET_BLOCK_H */
