@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
  * Conformance to the MPS design: random requests, valid and not, are made of a
- * CBS, of a Freelist and of the two together, and judged by a bitmap.
+ * CBS, and judged by a bitmap.
  *
  * The callbacks are predicted from the design's six rules as it states them,
  * not from the three that cbs_core.c makes of them.
@@ -49,9 +49,6 @@ struct rig {
 	struct events heard, due;
 	unsigned long failures, peak_listed;
 	struct seq_file *dump, *text;
-
-	struct cbs_freelist fl;
-	struct cbs_model listed;
 };
 
 static void note(struct events *events, enum callback change, const struct cbs_block *block,
@@ -292,59 +289,20 @@ static void step_delete(struct rig *r)
 		predict_delete(r, range);
 }
 
-enum which { FIRST, LAST, LARGEST };
-
-struct find {
-	enum which which;
-	enum cbs_find_delete mode;
-	u64 size;
-	struct cbs_range found, old;
-};
-
-static struct find random_find(const struct cbs_model *model)
-{
-	return (struct find){
-		.which = cbs_test_below(3),
-		.mode = cbs_test_one_in(2) ? CBS_DELETE_NONE : cbs_test_below(4),
-		.size = (1 + cbs_test_below(cbs_test_one_in(4) ? 40 : 4)) * model->grain,
-	};
-}
-
-/* Returns whether f->found was deleted. */
-static bool judge_find(const struct cbs_model *model, const struct find *f, int err)
-{
-	struct cbs_range run = {}, want = {};
-
-	while (cbs_model_next(model, run.limit, &run))
-		if (cbs_range_size(&run) >= f->size &&
-		    (!want.limit || f->which == LAST ||
-		     (f->which == LARGEST && cbs_range_size(&run) > cbs_range_size(&want))))
-			want = run;
-	KUNIT_ASSERT_EQ(model->test, err, want.limit ? 0 : -ENOSPC);
-	cbs_assert_range(model->test, f->old, want);
-
-	if (!err && f->which != LARGEST && f->mode == CBS_DELETE_LOW)
-		want.limit = want.base + f->size;
-	if (!err && f->which != LARGEST && f->mode == CBS_DELETE_HIGH)
-		want.base = want.limit - f->size;
-	cbs_assert_range(model->test, f->found, want);
-	return !err && f->mode != CBS_DELETE_NONE;
-}
-
 static void step_find(struct rig *r)
 {
-	struct find f = random_find(&r->model);
+	struct cbs_find f = cbs_model_random_find(&r->model);
 	int err;
 
-	if (f.which == FIRST) {
+	if (f.which == FIND_FIRST) {
 		err = cbs_find_first(&r->cbs, f.size, f.mode, &f.found, &f.old);
-	} else if (f.which == LAST) {
+	} else if (f.which == FIND_LAST) {
 		err = cbs_find_last(&r->cbs, f.size, f.mode, &f.found, &f.old);
 	} else {
 		f.size = 0;
 		err = cbs_find_largest(&r->cbs, f.mode, &f.found, &f.old);
 	}
-	if (judge_find(&r->model, &f, err))
+	if (cbs_model_judge_find(&r->model, &f, err))
 		predict_delete(r, f.found);
 }
 
@@ -379,21 +337,6 @@ static void step_iterate(struct rig *r)
 		if (!large || size_of(&r->tree.at[i]) >= r->min_size)
 			KUNIT_ASSERT_PTR_EQ(r->test, r->now.at[count++].block, r->tree.at[i].block);
 	KUNIT_ASSERT_EQ(r->test, r->now.count, count);
-}
-
-static void print_range(struct seq_file *m, struct cbs_range range, const char *rest)
-{
-	seq_printf(m, "0x%016llx-0x%016llx %llu%s", range.base, range.limit,
-		   range.limit - range.base, rest);
-}
-
-static void assert_dump(struct rig *r)
-{
-	r->dump->buf[r->dump->count] = 0;
-	r->text->buf[r->text->count] = 0;
-	KUNIT_ASSERT_STREQ(r->test, r->dump->buf, r->text->buf);
-	r->dump->count = 0;
-	r->text->count = 0;
 }
 
 static unsigned int order_of(struct cbs_range range)
@@ -455,7 +398,7 @@ static void expect_tree(struct rig *r, const char *line)
 			order = max(order, order_of(r->tree.at[j].range));
 		}
 		seq_printf(r->text, "%*s%c ", 2 * shape.depth[i], "", shape.colour[i]);
-		print_range(r->text, r->tree.at[i].range, "");
+		cbs_test_print_range(r->text, r->tree.at[i].range, "");
 		seq_printf(r->text, " max %llu order %u\n", size, order);
 	}
 }
@@ -473,17 +416,18 @@ static void step_describe(struct rig *r)
 		   r->model.grain, r->min_size, r->tree.count, stats.ranges - r->tree.count,
 		   stats.size);
 	while (cbs_model_next(&r->model, run.limit, &run))
-		print_range(r->text, run, block_at(&r->tree, run.base) ? "\n" : " listed\n");
+		cbs_test_print_range(r->text, run,
+				     block_at(&r->tree, run.base) ? "\n" : " listed\n");
 	seq_puts(r->text, "tree:\n");
 	expect_tree(r, r->dump->buf + r->text->count);
-	assert_dump(r);
+	cbs_test_assert_same_text(r->test, r->dump, r->text);
 
 	if (r->tree.count) {
 		struct seen *seen = &r->tree.at[cbs_test_below(r->tree.count)];
 
 		KUNIT_ASSERT_EQ(r->test, cbs_block_describe(seen->block, r->dump), 0);
-		print_range(r->text, seen->range, "\n");
-		assert_dump(r);
+		cbs_test_print_range(r->text, seen->range, "\n");
+		cbs_test_assert_same_text(r->test, r->dump, r->text);
 	}
 }
 
@@ -595,187 +539,6 @@ static void cbs_matches_bitmap_under_failslab(struct kunit *test)
 }
 #endif
 
-/* Give the rig a Freelist too, over the same addresses as its CBS. */
-static void rig_add_freelist(struct rig *r, enum cbs_test_kind kind)
-{
-	u64 grain = r->model.grain;
-	struct cbs_backing backing = cbs_test_backing(r->test, kind, r->model.base,
-						      MODEL_GRAINS * grain);
-
-	cbs_model_init(&r->listed, r->test, grain, &backing);
-	KUNIT_ASSERT_EQ(r->test, cbs_freelist_init(&r->fl, grain, &backing), 0);
-}
-
-static void step_list_insert(struct rig *r)
-{
-	struct cbs_range range = cbs_model_pick(&r->listed, false), got = {}, want = {};
-	int err = cbs_freelist_insert(&r->fl, range.base, range.limit, &got);
-
-	KUNIT_ASSERT_EQ(r->test, err, cbs_model_any(&r->listed, range) ? -EEXIST : 0);
-	if (!err) {
-		cbs_model_add(&r->listed, range);
-		cbs_model_next(&r->listed, range.base, &want);
-	}
-	cbs_assert_range(r->test, got, want);
-}
-
-static void step_list_delete(struct rig *r)
-{
-	struct cbs_range range = cbs_model_pick(&r->listed, true), got = {}, want = {};
-	int err = cbs_freelist_delete(&r->fl, range.base, range.limit, &got);
-
-	KUNIT_ASSERT_EQ(r->test, err, cbs_model_all(&r->listed, range) ? 0 : -EBUSY);
-	if (!err) {
-		cbs_model_next(&r->listed, range.base, &want);
-		cbs_model_remove(&r->listed, range);
-	}
-	cbs_assert_range(r->test, got, want);
-}
-
-static void step_list_find(struct rig *r)
-{
-	struct find f = random_find(&r->listed);
-	int err;
-
-	if (f.which == FIRST) {
-		err = cbs_freelist_find_first(&r->fl, f.size, f.mode, &f.found, &f.old);
-	} else if (f.which == LAST) {
-		err = cbs_freelist_find_last(&r->fl, f.size, f.mode, &f.found, &f.old);
-	} else {
-		f.size = cbs_test_one_in(2) ? 0 : f.size;
-		err = cbs_freelist_find_largest(&r->fl, f.size, f.mode, &f.found, &f.old);
-	}
-	if (judge_find(&r->listed, &f, err))
-		cbs_model_remove(&r->listed, f.found);
-}
-
-struct sweep {
-	struct rig *r;
-	u64 addr;
-	bool stopped;
-};
-
-static bool sweep_range(const struct cbs_range *range, bool *delete, void *data)
-{
-	struct sweep *sweep = data;
-	struct rig *r = sweep->r;
-	struct cbs_range want;
-
-	KUNIT_ASSERT_FALSE(r->test, sweep->stopped || *delete);
-	KUNIT_ASSERT_TRUE(r->test, cbs_model_next(&r->listed, sweep->addr, &want));
-	cbs_assert_range(r->test, *range, want);
-	KUNIT_ASSERT_EQ(r->test, cbs_freelist_delete(&r->fl, want.base, want.limit, NULL),
-			-EDEADLK);
-
-	*delete = cbs_test_one_in(8);
-	if (*delete)
-		cbs_model_remove(&r->listed, want);
-	sweep->addr = want.limit;
-	sweep->stopped = cbs_test_one_in(20);
-	return !sweep->stopped;
-}
-
-static void step_list_iterate(struct rig *r)
-{
-	struct sweep sweep = { r };
-	struct cbs_range run;
-
-	KUNIT_ASSERT_EQ(r->test, cbs_freelist_iterate(&r->fl, sweep_range, &sweep), 0);
-	KUNIT_ASSERT_TRUE(r->test, sweep.stopped || !cbs_model_next(&r->listed, sweep.addr, &run));
-}
-
-static void step_list_describe(struct rig *r)
-{
-	struct cbs_stats stats = cbs_model_stats(&r->listed);
-	struct cbs_range run = {};
-
-	KUNIT_ASSERT_EQ(r->test, cbs_freelist_check(&r->fl), 0);
-	KUNIT_ASSERT_EQ(r->test, cbs_freelist_describe(&r->fl, r->dump), 0);
-	seq_printf(r->text, "freelist: grain %llu, %lu ranges, %llu bytes, 0 lost\n",
-		   r->listed.grain, stats.ranges, stats.size);
-	while (cbs_model_next(&r->listed, run.limit, &run))
-		print_range(r->text, run, "\n");
-	assert_dump(r);
-}
-
-static void run_freelist(struct rig *r, unsigned int steps)
-{
-	while (steps--) {
-		unsigned int dice = cbs_test_below(100);
-
-		if (dice < 46)
-			step_list_insert(r);
-		else if (dice < 74)
-			step_list_delete(r);
-		else if (dice < 94)
-			step_list_find(r);
-		else if (dice < 97)
-			step_list_iterate(r);
-		else
-			step_list_describe(r);
-		KUNIT_ASSERT_EQ(r->test, r->fl.count, cbs_model_stats(&r->listed).ranges);
-		cbs_model_check_bytes(&r->listed);
-	}
-	step_list_describe(r);
-}
-
-static void freelist_matches_bitmap(struct kunit *test)
-{
-	struct rig *r = rig_create(test, KIND_MEM);
-
-	rig_add_freelist(r, cbs_test_kind(test));
-	run_freelist(r, 2 * STEPS);
-	KUNIT_EXPECT_EQ(test, cbs_freelist_finish(&r->fl), 0);
-}
-
-/* A flush stops at the first range that the CBS has, or has no block for. */
-static void flush_matches_bitmap(struct kunit *test)
-{
-	struct rig *r = rig_create(test, KIND_MEM);
-	struct cbs_config config = { .grain = r->model.grain };
-	unsigned int round, outcomes = 0;
-	struct cbs_range run;
-
-	rig_add_freelist(r, cbs_test_kind(test));
-	r->model.bytes = NULL;
-	r->backed = false;
-	for (round = 0; round < 60; round++) {
-		unsigned long left;
-		int err;
-
-		/* A CBS with no list of its own, often empty, and with no callbacks. */
-		if (round % 3 != 2) {
-			KUNIT_ASSERT_EQ(test, cbs_finish(&r->cbs), 0);
-			KUNIT_ASSERT_EQ(test, cbs_init(&r->cbs, &config), 0);
-			bitmap_zero(r->model.set, MODEL_GRAINS);
-		}
-		run_freelist(r, 25);
-		cbs_test_starve(round % 3 == 1 ? 30 : 0);
-		left = r->fl.count;
-		err = cbs_freelist_flush(&r->fl, &r->cbs);
-
-		for (; left > r->fl.count; left--) {
-			KUNIT_ASSERT_TRUE(test, cbs_model_next(&r->listed, 0, &run));
-			KUNIT_ASSERT_FALSE(test, cbs_model_any(&r->model, run));
-			cbs_model_remove(&r->listed, run);
-			cbs_model_add(&r->model, run);
-		}
-		if (!cbs_model_next(&r->listed, 0, &run))
-			KUNIT_ASSERT_EQ(test, err, 0);
-		else if (cbs_model_any(&r->model, run))
-			KUNIT_ASSERT_EQ(test, err, -EEXIST);
-		else
-			KUNIT_ASSERT_TRUE(test, err == -ENOMEM && out_of_memory(r));
-		outcomes |= BIT(!err ? 0 : err == -EEXIST ? 1 : 2);
-
-		r->tree.count = 0;
-		r->min_size = U64_MAX;
-		verify(r);
-		step_list_describe(r);
-	}
-	KUNIT_EXPECT_EQ(test, outcomes, 7);
-}
-
 static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(cbs_matches_bitmap, cbs_test_kinds),
 	KUNIT_CASE_PARAM(cbs_matches_bitmap_when_blocks_always_fail, cbs_test_kinds),
@@ -784,8 +547,6 @@ static struct kunit_case cases[] = {
 #ifdef CONFIG_FAILSLAB
 	KUNIT_CASE_PARAM(cbs_matches_bitmap_under_failslab, cbs_test_backed_kinds),
 #endif
-	KUNIT_CASE_PARAM(freelist_matches_bitmap, cbs_test_backed_kinds),
-	KUNIT_CASE_PARAM(flush_matches_bitmap, cbs_test_backed_kinds),
 	{}
 };
 

@@ -158,3 +158,35 @@ struct cbs_range cbs_model_pick(const struct cbs_model *model, bool in_set)
 	return (struct cbs_range){ cbs_model_addr(model, first), cbs_model_addr(model, end) };
 }
 EXPORT_SYMBOL_GPL(cbs_model_pick);
+
+struct cbs_find cbs_model_random_find(const struct cbs_model *model)
+{
+	return (struct cbs_find){
+		.which = cbs_test_below(3),
+		.mode = cbs_test_one_in(2) ? CBS_DELETE_NONE : cbs_test_below(4),
+		.size = (1 + cbs_test_below(cbs_test_one_in(4) ? 40 : 4)) * model->grain,
+	};
+}
+EXPORT_SYMBOL_GPL(cbs_model_random_find);
+
+/* Returns whether f->found was deleted. */
+bool cbs_model_judge_find(const struct cbs_model *model, const struct cbs_find *f, int err)
+{
+	struct cbs_range run = {}, want = {};
+
+	while (cbs_model_next(model, run.limit, &run))
+		if (cbs_range_size(&run) >= f->size &&
+		    (!want.limit || f->which == FIND_LAST ||
+		     (f->which == FIND_LARGEST && cbs_range_size(&run) > cbs_range_size(&want))))
+			want = run;
+	KUNIT_ASSERT_EQ(model->test, err, want.limit ? 0 : -ENOSPC);
+	cbs_assert_range(model->test, f->old, want);
+
+	if (!err && f->which != FIND_LARGEST && f->mode == CBS_DELETE_LOW)
+		want.limit = want.base + f->size;
+	if (!err && f->which != FIND_LARGEST && f->mode == CBS_DELETE_HIGH)
+		want.base = want.limit - f->size;
+	cbs_assert_range(model->test, f->found, want);
+	return !err && f->mode != CBS_DELETE_NONE;
+}
+EXPORT_SYMBOL_GPL(cbs_model_judge_find);

@@ -41,6 +41,19 @@ bool cbs_model_place(const struct cbs_model *model, const struct cbs_request *re
 
 struct cbs_range cbs_model_pick(const struct cbs_model *model, bool in_set);
 
+/* A find on a CBS or a Freelist, and its results. */
+enum cbs_find_kind { FIND_FIRST, FIND_LAST, FIND_LARGEST };
+
+struct cbs_find {
+	enum cbs_find_kind which;
+	enum cbs_find_delete mode;
+	u64 size;
+	struct cbs_range found, old;
+};
+
+struct cbs_find cbs_model_random_find(const struct cbs_model *model);
+bool cbs_model_judge_find(const struct cbs_model *model, const struct cbs_find *f, int err);
+
 static inline void cbs_assert_range(struct kunit *test, struct cbs_range got, struct cbs_range want)
 {
 	KUNIT_ASSERT_EQ(test, got.base, want.base);
