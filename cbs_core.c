@@ -56,12 +56,6 @@ static noinline void report(struct cbs *cbs, struct cbs_block *block, u64 old)
 		call(cbs, cb->on_delete, block, old, new);
 }
 
-/* Whether the tree by address is all that there is to keep up. */
-static bool is_plain(const struct cbs *cbs)
-{
-	return !(cbs->list.count | cbs->notify | cbs->tree.indexed);
-}
-
 /* Unless a CBS is @plain, its index and its callbacks follow each change to a block. */
 static __always_inline u64 before_change(struct cbs *cbs, struct cbs_block *block, bool plain)
 {
@@ -151,7 +145,7 @@ static noinline int insert_any(struct cbs *cbs, u64 base, u64 limit)
 
 int cbs_core_insert(struct cbs *cbs, u64 base, u64 limit)
 {
-	if (unlikely(!is_plain(cbs)))
+	if (unlikely(!cbs_core_plain(cbs)))
 		return insert_any(cbs, base, limit);
 	return insert(cbs, base, limit, true);
 }
@@ -191,12 +185,15 @@ static noinline int take_any(struct cbs *cbs, struct cbs_block *block, u64 base,
  */
 int cbs_core_take(struct cbs *cbs, struct cbs_block *block, u64 base, u64 limit)
 {
-	if (unlikely(!block || !is_plain(cbs)))
+	if (unlikely(!block || !cbs_core_plain(cbs)))
 		return take_any(cbs, block, base, limit);
-	/* First fit always takes the low end: let the compiler drop the rest. */
-	if (likely(base == block->range.base))
-		return take(cbs, block, block->range.base, limit, true);
 	return take(cbs, block, base, limit, true);
+}
+
+/* The copy of cbs_core_take() for the low end of a block in a plain CBS. */
+void cbs_core_take_low(struct cbs *cbs, struct cbs_block *block, u64 limit)
+{
+	take(cbs, block, block->range.base, limit, true);
 }
 
 int cbs_core_delete(struct cbs *cbs, u64 base, u64 limit)
@@ -259,8 +256,9 @@ bool cbs_core_holds(struct cbs *cbs, u64 base, u64 limit, struct cbs_spot *spot)
 }
 
 /* Look on the list for a better answer than @spot, which the tree gave. */
-bool cbs_core_search_list(struct cbs *cbs, struct cbs_query q, struct cbs_spot *spot)
+bool cbs_core_search_list(struct cbs *cbs, const struct cbs_query *query, struct cbs_spot *spot)
 {
+	struct cbs_query q = *query;
 	struct cbs_spot listed = {};
 
 	if (spot->block && q.fit == CBS_FIT_FIRST)

@@ -38,6 +38,12 @@ static inline bool cbs_core_backed(const struct cbs *cbs)
 	return cbs->list.grain;
 }
 
+/* Whether the tree by address is all that there is to keep up. */
+static inline bool cbs_core_plain(const struct cbs *cbs)
+{
+	return !(cbs->list.count | cbs->notify | cbs->tree.indexed);
+}
+
 static inline u64 cbs_core_size(const struct cbs *cbs)
 {
 	return cbs->tree.size + cbs_list_size(&cbs->list);
@@ -51,40 +57,41 @@ static inline bool cbs_core_covers(const struct cbs *cbs, u64 base, u64 limit)
 
 int cbs_core_insert(struct cbs *cbs, u64 base, u64 limit);
 int cbs_core_take(struct cbs *cbs, struct cbs_block *block, u64 base, u64 limit);
+void cbs_core_take_low(struct cbs *cbs, struct cbs_block *block, u64 limit);
 int cbs_core_delete(struct cbs *cbs, u64 base, u64 limit);
 void cbs_core_drain(struct cbs *cbs, unsigned long budget);
 
 bool cbs_core_next(struct cbs *cbs, u64 addr, struct cbs_spot *spot);
 bool cbs_core_holds(struct cbs *cbs, u64 base, u64 limit, struct cbs_spot *spot);
-bool cbs_core_search_list(struct cbs *cbs, struct cbs_query q, struct cbs_spot *spot);
+bool cbs_core_search_list(struct cbs *cbs, const struct cbs_query *q, struct cbs_spot *spot);
 u64 cbs_core_largest(struct cbs *cbs);
 void cbs_core_stats(struct cbs *cbs, struct cbs_stats *stats);
 bool cbs_core_valid(struct cbs *cbs);
 
 /*
- * Find the place for @q. @size_only is a constant, and promises that @q asks for
- * the first fit of a size and nothing else.
+ * Find the place for @q.
+ *
+ * @quick is a constant, here and in the pool's code above. It promises that @q
+ * asks for the first fit of a size and nothing else. And it lets a function fail
+ * wherever it would need a slow path, because the caller will then run the same
+ * code without it. The compiler makes a short copy of that code for the usual case.
  */
 static __always_inline bool cbs_core_search(struct cbs *cbs, const struct cbs_query *q,
-					    struct cbs_spot *spot, bool size_only)
+					    struct cbs_spot *spot, bool quick)
 {
-	if (size_only)
+	if (!quick)
+		spot->block = cbs_tree_search(&cbs->tree, q, &spot->addr);
+	else if (likely(cbs_core_plain(cbs)))
 		spot->block = cbs_tree_first_fit(&cbs->tree, q->size);
 	else
-		spot->block = cbs_tree_search(&cbs->tree, q, &spot->addr);
-	if (spot->block) {
+		return false;
+	if (likely(spot->block)) {
 		spot->range = spot->block->range;
-		if (size_only)
+		if (quick)
 			spot->addr = spot->range.base;
 	}
-	if (unlikely(cbs->list.count)) {
-		/* Only a copy escapes, so that the caller's can stay in registers. */
-		struct cbs_spot best = *spot;
-		bool found = cbs_core_search_list(cbs, *q, &best);
-
-		*spot = best;
-		return found;
-	}
+	if (!quick && unlikely(cbs->list.count))
+		return cbs_core_search_list(cbs, q, spot);
 	return spot->block;
 }
 

@@ -9,29 +9,43 @@
 #include "cache.h"
 #include "call.h"
 
-/* @size_only is a constant, and promises that @req has nothing but a size. */
+/* @quick is as for cbs_core_search(). With it, a failure means nothing and is not recorded. */
 static __always_inline int alloc(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp,
-				 u64 *addr, bool size_only)
+				 u64 *addr, bool quick)
 {
-	struct cbs_query q;
+	struct cbs_call call = CBS_CALL(pool, gfp);
+	/* The zeroing that CONFIG_INIT_STACK_ALL_ZERO would add is not optimised away. */
+	struct cbs_query q = {};
 	int err = cbs_check_pool(pool) ?: addr ? cbs_make_query(pool, req, &q) : -EINVAL;
 
 	if (unlikely(err))
 		return err;
 	might_alloc(gfp);
 
-	if (q.size > pool->cached_max || !cbs_cache_alloc(pool, &q, gfp, addr, size_only)) {
-		struct cbs_call call = CBS_CALL(pool, gfp);
-
-		cbs_call_begin_search(&call, &q);
-		do
-			err = cbs_space_alloc(pool, &call.supply, &q, addr, size_only);
-		while (cbs_call_retry(&call, &err));
-		cbs_call_end_alloc(&call, req, err);
+	if (q.size <= pool->cached_max) {
+		if (likely(cbs_cache_alloc(pool, &q, gfp, addr, quick)))
+			goto done;
+		if (quick)
+			return -EAGAIN;
 	}
-	if (likely(!err))
-		trace_cbs_alloc(pool, *addr, q.size, req->align);
-	return err;
+	if (quick)
+		cbs_call_lock(&call);
+	else
+		cbs_call_begin_search(&call, &q);
+	do
+		err = cbs_space_alloc(pool, &call.supply, &q, addr, quick);
+	while (!quick && cbs_call_retry(&call, &err));
+	cbs_call_end_alloc(&call, quick ? NULL : req, err);
+	if (unlikely(err))
+		return err;
+done:
+	trace_cbs_alloc(pool, *addr, q.size, req->align);
+	return 0;
+}
+
+static noinline int alloc_size(struct cbs_pool *pool, u64 size, gfp_t gfp, u64 *addr)
+{
+	return alloc(pool, &(struct cbs_request){ .size = size }, gfp, addr, false);
 }
 
 /**
@@ -47,9 +61,9 @@ static __always_inline int alloc(struct cbs_pool *pool, const struct cbs_request
  */
 int cbs_pool_alloc(struct cbs_pool *pool, u64 size, gfp_t gfp, u64 *addr)
 {
-	const struct cbs_request req = { .size = size };
-
-	return cbs_pool_result(pool, alloc(pool, &req, gfp, addr, true), 0, size);
+	if (likely(!alloc(pool, &(struct cbs_request){ .size = size }, gfp, addr, true)))
+		return 0;
+	return cbs_pool_result(pool, alloc_size(pool, size, gfp, addr), 0, size);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_alloc);
 

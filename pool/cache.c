@@ -51,7 +51,7 @@ static void flush(struct cbs_pool *pool, struct cbs_magazine *mag, u64 size, uns
 }
 
 /* Fill an empty magazine with ranges that meet @q, to come out in the order of its fit. */
-void cbs_cache_refill(struct cbs_pool *pool, struct cbs_magazine *mag, struct cbs_query q,
+void cbs_cache_refill(struct cbs_pool *pool, struct cbs_magazine *mag, const struct cbs_query *q,
 		      gfp_t gfp)
 {
 	struct cbs_supply supply = { .gfp = gfp & ~(__GFP_DIRECT_RECLAIM | __GFP_NOFAIL) };
@@ -59,13 +59,13 @@ void cbs_cache_refill(struct cbs_pool *pool, struct cbs_magazine *mag, struct cb
 	unsigned long irq;
 
 	/* A batch with gaps in it would scatter the later allocations that it serves. */
-	if (q.align / 2 >= q.size || READ_ONCE(pool->bypass))
+	if (q->align / 2 >= q->size || READ_ONCE(pool->bypass))
 		return;
 	irq = cbs_pool_lock(pool);
 	/* Leave most of what is free to the other CPUs. */
-	while (next > mag->addrs && !cbs_space_alloc(pool, &supply, &q, next - 1, false)) {
+	while (next > mag->addrs && !cbs_space_alloc(pool, &supply, q, next - 1, false)) {
 		next--;
-		if ((end - next) * q.size > cbs_core_size(&pool->free) / 4)
+		if ((end - next) * q->size > cbs_core_size(&pool->free) / 4)
 			break;
 	}
 	cbs_reserve_tidy(pool, true);

@@ -35,7 +35,7 @@ int cbs_cache_create(struct cbs_pool *pool);
 void cbs_cache_destroy(struct cbs_pool *pool);
 size_t cbs_cache_bytes(const struct cbs_pool *pool);
 
-void cbs_cache_refill(struct cbs_pool *pool, struct cbs_magazine *mag, struct cbs_query q,
+void cbs_cache_refill(struct cbs_pool *pool, struct cbs_magazine *mag, const struct cbs_query *q,
 		      gfp_t gfp);
 int cbs_cache_make_room(struct cbs_pool *pool, struct cbs_cache *cache, struct cbs_magazine *mag,
 			struct cbs_range range);
@@ -53,9 +53,9 @@ static __always_inline bool cbs_magazine_has_on_top(const struct cbs_magazine *m
 	return mag->count && mag->addrs[mag->count - 1] == addr;
 }
 
-/* Returns false if the pool itself must serve @q. @size_only is as for cbs_core_search(). */
+/* Returns whether the cache could serve @q. @quick is as for cbs_core_search(). */
 static __always_inline bool cbs_cache_alloc(struct cbs_pool *pool, const struct cbs_query *q,
-					    gfp_t gfp, u64 *addr, bool size_only)
+					    gfp_t gfp, u64 *addr, bool quick)
 {
 	struct cbs_cache *cache = raw_cpu_ptr(pool->caches);
 	struct cbs_magazine *mag = cbs_magazine_for(pool, cache, q->size);
@@ -63,12 +63,12 @@ static __always_inline bool cbs_cache_alloc(struct cbs_pool *pool, const struct 
 	bool hit = false;
 
 	spin_lock_irqsave(&cache->lock, irq);
-	if (unlikely(!mag->count))
-		cbs_cache_refill(pool, mag, *q, gfp);
+	if (!quick && unlikely(!mag->count))
+		cbs_cache_refill(pool, mag, q, gfp);
 	if (likely(mag->count)) {
 		u64 top = mag->addrs[mag->count - 1];
 
-		hit = size_only || cbs_place(q, &(struct cbs_range){ top, top + q->size }, addr);
+		hit = quick || cbs_place(q, &(struct cbs_range){ top, top + q->size }, addr);
 		if (likely(hit)) {
 			*addr = top;
 			mag->count--;

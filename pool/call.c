@@ -13,20 +13,22 @@
 /*
  * Bring the list's cursor to @addr. If it is far off, let others in on the way.
  * They may pull it back, and then the strides lengthen, so this always ends.
+ * Returns the new @irq: a pointer to the call would keep it out of registers.
  */
-void cbs_call_seek(struct cbs_call *call, u64 addr)
-	__must_hold(&call->pool->lock)
+unsigned long cbs_call_seek(struct cbs_pool *pool, unsigned long irq, u64 addr)
+	__must_hold(&pool->lock)
 {
-	struct cbs_freelist *fl = &call->pool->free.list;
+	struct cbs_freelist *fl = &pool->free.list;
 	unsigned long stride = STRIDE, place;
 
 	while (!cbs_list_seek(fl, addr, stride)) {
 		place = fl->low.count;
-		cbs_call_unlock(call);
-		cbs_call_lock(call);
+		cbs_pool_unlock(pool, irq);
+		irq = cbs_pool_lock(pool);
 		if (place != fl->low.count)
 			stride *= 2;
 	}
+	return irq;
 }
 
 /* Allocate the blocks that the last attempt lacked. */

@@ -34,7 +34,8 @@ struct cbs_call {
 #define CBS_CALL(_pool, _gfp)	{ .pool = (_pool), .supply.gfp = (_gfp) }
 
 /* These four may drop the lock. */
-void cbs_call_seek(struct cbs_call *call, u64 addr) __must_hold(&call->pool->lock);
+unsigned long cbs_call_seek(struct cbs_pool *pool, unsigned long irq, u64 addr)
+	__must_hold(&pool->lock);
 void cbs_call_drain_caches(struct cbs_call *call) __must_hold(&call->pool->lock);
 int cbs_call_recover(struct cbs_call *call, int err) __must_hold(&call->pool->lock);
 int cbs_call_sleep(struct cbs_call *call, unsigned long start, long timeout)
@@ -59,7 +60,7 @@ static __always_inline void cbs_call_begin(struct cbs_call *call, u64 addr)
 {
 	cbs_call_lock(call);
 	if (unlikely(call->pool->free.list.count))
-		cbs_call_seek(call, addr);
+		call->irq = cbs_call_seek(call->pool, call->irq, addr);
 }
 
 /* Like cbs_call_begin(), for where a search begins, if that will look at the list. */
@@ -70,7 +71,8 @@ static __always_inline void cbs_call_begin_search(struct cbs_call *call, const s
 
 	cbs_call_lock(call);
 	if (unlikely(fl->count) && q->size <= fl->largest)
-		cbs_call_seek(call, q->fit == CBS_FIT_LAST ? q->window.limit : q->window.base);
+		call->irq = cbs_call_seek(call->pool, call->irq,
+					  q->fit == CBS_FIT_LAST ? q->window.limit : q->window.base);
 }
 
 /* Whether the caches may hold free ranges that the call cannot see. */
@@ -99,13 +101,13 @@ static __always_inline void cbs_call_end(struct cbs_call *call, int err)
 	cbs_call_unlock(call);
 }
 
-/* cbs_call_end() for an allocation, which records why @req failed if it did. */
+/* cbs_call_end() for an allocation, which records why @req, unless NULL, has failed. */
 static __always_inline void cbs_call_end_alloc(struct cbs_call *call, const struct cbs_request *req,
 					       int err)
 	__releases(&call->pool->lock)
 {
-	if (unlikely(err))
-		cbs_space_record_failure(call->pool, *req, err);
+	if (req && unlikely(err))
+		cbs_space_record_failure(call->pool, req, err);
 	cbs_call_end(call, err);
 }
 

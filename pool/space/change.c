@@ -9,7 +9,7 @@ int cbs_space_alloc_at(struct cbs_pool *pool, struct cbs_supply *supply, struct 
 
 	if (!cbs_core_holds(&pool->free, range.base, range.limit, &spot))
 		return cbs_space_span(pool, range) ? -EBUSY : -ERANGE;
-	return cbs_space_take(pool, supply, &spot, range);
+	return cbs_space_take(pool, supply, &spot, range, false);
 }
 
 /* Whether @whole may be an allocation, as far as the pool can tell. */
@@ -42,7 +42,7 @@ int cbs_space_free_part(struct cbs_pool *pool, struct cbs_supply *supply, struct
 	if (!cbs_core_backed(&pool->free))
 		merges = is_free(pool, part.base - 1) + is_free(pool, part.limit);
 	/* L gains the remnants less one, and F gains one less the merges. */
-	err = cbs_reserve_ensure(pool, supply, remnants - merges);
+	err = cbs_reserve_ensure(pool, supply, remnants - merges, false);
 	if (err)
 		return err;
 	return cbs_space_give_back(pool, part, remnants);

@@ -51,7 +51,7 @@ static __always_inline long cbs_reserve_shortfall(const struct cbs_pool *pool, l
 
 	if (cbs_core_backed(&pool->free))
 		return -tree->spares.count;
-	return (long)(pool->parts + growth - tree->count) / 2 - (long)tree->spares.count;
+	return (pool->parts + growth - tree->count) / 2 - tree->spares.count;
 }
 
 static __always_inline long cbs_reserve_surplus(const struct cbs_pool *pool)
@@ -61,17 +61,17 @@ static __always_inline long cbs_reserve_surplus(const struct cbs_pool *pool)
 
 static __always_inline bool cbs_reserve_needs_tidying(const struct cbs_pool *pool)
 {
-	return pool->free.list.count || pool->listing ||
+	return (pool->free.list.count | pool->listing) ||
 	       cbs_reserve_surplus(pool) > CBS_SPARE_MAX;
 }
 
 /* Make sure of the blocks that a change needs which adds @growth to F + L + S. */
 static __always_inline int cbs_reserve_ensure(struct cbs_pool *pool, struct cbs_supply *supply,
-					      long growth)
+					      long growth, bool quick)
 {
 	if (growth <= 0 || likely(cbs_reserve_shortfall(pool, growth) <= 0))
 		return 0;
-	return cbs_reserve_refill(pool, supply, growth);
+	return quick ? -EAGAIN : cbs_reserve_refill(pool, supply, growth);
 }
 
 /* Call this last in each hold of the lock that may have @changed the space. */

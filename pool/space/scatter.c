@@ -137,7 +137,7 @@ int cbs_space_scatter(struct cbs_pool *pool, struct cbs_supply *supply, const st
 		if (!chosen)
 			return -ENOSPC;
 		sort(pieces, chosen, sizeof(*pieces), by_address, NULL);
-		err = cbs_reserve_ensure(pool, supply, growth(&pool->free, pieces, chosen));
+		err = cbs_reserve_ensure(pool, supply, growth(&pool->free, pieces, chosen), false);
 		if (err)
 			return err;
 		err = take_all(pool, pieces, chosen);

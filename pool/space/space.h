@@ -3,7 +3,7 @@
  * The changes to a pool's address space. The caller holds the pool's lock, and
  * nothing here drops it or sleeps. A function that fails has changed nothing.
  *
- * What every allocation or free runs is inline. @size_only is as for
+ * What every allocation or free runs is inline. @quick is as for
  * cbs_core_search().
  */
 #ifndef _CBS_POOL_SPACE_SPACE_H
@@ -31,7 +31,7 @@ int cbs_space_scatter(struct cbs_pool *pool, struct cbs_supply *supply, const st
 
 /* stats.c */
 void cbs_space_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats);
-void cbs_space_record_failure(struct cbs_pool *pool, struct cbs_request req, int err);
+void cbs_space_record_failure(struct cbs_pool *pool, const struct cbs_request *req, int err);
 bool cbs_space_valid(struct cbs_pool *pool);
 
 /* The span that holds all of @range, or NULL. */
@@ -61,15 +61,19 @@ static __always_inline void cbs_space_wake(struct cbs_pool *pool)
 
 /* Make @range, which @spot holds, a new allocation. */
 static __always_inline int cbs_space_take(struct cbs_pool *pool, struct cbs_supply *supply,
-					  const struct cbs_spot *spot, struct cbs_range range)
+					  const struct cbs_spot *spot, struct cbs_range range,
+					  bool quick)
 {
 	/* L gains one, and F gains the remnants for the range that they were. */
 	int growth = cbs_range_remnants(&spot->range, range.base, range.limit);
-	int err = cbs_reserve_ensure(pool, supply, growth);
+	int err = cbs_reserve_ensure(pool, supply, growth, quick);
 
 	if (unlikely(err))
 		return err;
-	err = cbs_core_take(&pool->free, spot->block, range.base, range.limit);
+	if (quick)
+		cbs_core_take_low(&pool->free, spot->block, range.limit);
+	else
+		err = cbs_core_take(&pool->free, spot->block, range.base, range.limit);
 	if (unlikely(err))
 		return err;
 	cbs_space_count(pool, 1);
@@ -79,18 +83,18 @@ static __always_inline int cbs_space_take(struct cbs_pool *pool, struct cbs_supp
 }
 
 static __always_inline int cbs_space_alloc(struct cbs_pool *pool, struct cbs_supply *supply,
-					   const struct cbs_query *q, u64 *addr, bool size_only)
+					   const struct cbs_query *q, u64 *addr, bool quick)
 {
 	struct cbs_spot spot;
 	int err;
 
 	/* -EBUSY means that a listed range was found, and then lost to damage. */
 	do {
-		if (unlikely(!cbs_core_search(&pool->free, q, &spot, size_only)))
+		if (unlikely(!cbs_core_search(&pool->free, q, &spot, quick)))
 			return -ENOSPC;
 		err = cbs_space_take(pool, supply, &spot,
-				     (struct cbs_range){ spot.addr, spot.addr + q->size });
-	} while (unlikely(err == -EBUSY));
+				     (struct cbs_range){ spot.addr, spot.addr + q->size }, quick);
+	} while (!quick && unlikely(err == -EBUSY));
 
 	if (likely(!err))
 		*addr = spot.addr;

@@ -15,7 +15,7 @@ int cbs_space_add(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_r
 	if (cbs_core_next(&pool->spans, range.base, &span) && span.range.base < range.limit)
 		return -EEXIST;
 
-	err = cbs_reserve_ensure(pool, supply, 2);
+	err = cbs_reserve_ensure(pool, supply, 2, false);
 	if (err)
 		return err;
 	if (cbs_core_insert(&pool->spans, range.base, range.limit))
@@ -43,7 +43,7 @@ int cbs_space_remove(struct cbs_pool *pool, struct cbs_supply *supply, struct cb
 
 	growth = cbs_range_remnants(&spot.range, range.base, range.limit) - 1 +
 		 cbs_range_remnants(&span->range, range.base, range.limit) - 1;
-	err = cbs_reserve_ensure(pool, supply, growth);
+	err = cbs_reserve_ensure(pool, supply, growth, false);
 	if (err)
 		return err;
 	if (cbs_core_delete(&pool->spans, range.base, range.limit))

@@ -22,13 +22,13 @@ void cbs_space_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats)
 }
 
 /* Keep an allocation that has just failed, under the same hold of the lock. */
-__cold void cbs_space_record_failure(struct cbs_pool *pool, struct cbs_request req, int err)
+__cold void cbs_space_record_failure(struct cbs_pool *pool, const struct cbs_request *req, int err)
 {
 	struct cbs_history *history = &pool->history;
 
 	if (err != -ENOSPC && err != -EBUSY && err != -ENOMEM && err != -ETIMEDOUT)
 		return;
-	history->request = req;
+	history->request = *req;
 	/* A call that names an address must not walk the whole list, so a bound will do. */
 	if (err == -EBUSY && pool->free.list.count)
 		history->largest = max(cbs_tree_largest(&pool->free.tree), pool->free.list.largest);
@@ -41,9 +41,9 @@ __cold void cbs_space_record_failure(struct cbs_pool *pool, struct cbs_request r
 		history->cause = CBS_CAUSE_NO_MEMORY;
 	else if (err == -ETIMEDOUT)
 		history->cause = CBS_CAUSE_TIMEOUT;
-	else if (req.size > history->free)
+	else if (req->size > history->free)
 		history->cause = CBS_CAUSE_FULL;
-	else if (req.size > history->largest)
+	else if (req->size > history->largest)
 		history->cause = CBS_CAUSE_FRAGMENTED;
 	else
 		history->cause = CBS_CAUSE_CONSTRAINED;
