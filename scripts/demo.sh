@@ -11,6 +11,11 @@ say "Building cbs.ko and the sample drivers"
 modules=$("$top/scripts/build.sh" "$kernel" samples CONFIG_CBS_SAMPLES=m KCFLAGS=-g)
 script=${2:-demo}
 options=(-d ivshmem -d edu "${@:3}")
-[ "$script" = demo ] || options+=(-i -t 14400)
+if [ "$script" = demo ]; then
+	# The less memory there is, the sooner it is used up.
+	options+=(-m 256)
+else
+	options+=(-i -t 14400)
+fi
 say "Booting $kernel/image"
 "$top/scripts/guest.sh" "${options[@]}" "$kernel" "$modules" "$top/scripts/guest/$script.sh"

@@ -13,7 +13,7 @@ cd "$top"
 # An earlier release kept all its sources at the top.
 rm -f "$tree"/lib/cbs/cbs_*.[ch]
 copy_module "$tree/lib/cbs"
-copy_files "$tree/lib/cbs" Kconfig .kunitconfig cbs_kunit.c {samples,tests}/{Kbuild,*.c} tests/*.h
+copy_files "$tree/lib/cbs" Kconfig .kunitconfig cbs_kunit.c {samples,tests}/{Kbuild,*.[ch]}
 copy_files "$tree" include/linux/*.h
 
 # append FILE LINE
