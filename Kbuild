@@ -21,9 +21,10 @@ ccflags-y += -fprofile-update=atomic
 endif
 
 obj-$(CONFIG_CBS) += cbs.o
-cbs-y := $(addprefix set/,range.o inband.o block.o index.o tree.o)
+cbs-y := $(addprefix set/,log.o range.o inband.o block.o index.o tree.o)
 cbs-y += cbs_freelist.o cbs_core.o
-cbs-y += $(addprefix pool/space/,debug.o reserve.o change.o scatter.o span.o stats.o)
+cbs-y += $(addprefix pool/space/,debug.o reserve.o waiters.o)
+cbs-y += $(addprefix pool/space/,change.o scatter.o span.o stats.o)
 cbs-y += $(addprefix pool/,trace.o cache.o call.o)
 cbs-y += $(addprefix pool/,args.o alloc.o free.o span.o query.o drain.o create.o)
 cbs-y += $(addprefix inspect/,cbs_dump.o pool_list.o pool_dump.o debugfs.o)

@@ -11,7 +11,7 @@
  */
 
 #include <linux/export.h>
-#include <linux/sched.h>
+#include <linux/sched/mm.h>
 #include <linux/string.h>
 
 #include "cbs_core.h"
@@ -101,12 +101,12 @@ static __always_inline void add_isolated(struct cbs *cbs, struct cbs_gap gap,
 }
 
 /* Try for a spare block. Returns whether add_isolated() may be called. */
-static __always_inline bool prepare_isolated(struct cbs *cbs)
+static __always_inline bool prepare_isolated(struct cbs *cbs, gfp_t gfp)
 {
-	return cbs_spares_ensure(&cbs->tree.spares) || cbs_core_backed(cbs);
+	return cbs_spares_ensure(&cbs->tree.spares, gfp) || cbs_core_backed(cbs);
 }
 
-static __always_inline int insert(struct cbs *cbs, u64 base, u64 limit, bool plain)
+static __always_inline int insert(struct cbs *cbs, u64 base, u64 limit, gfp_t gfp, bool plain)
 {
 	struct cbs_gap gap = cbs_tree_locate(&cbs->tree, base);
 	struct cbs_range range = { base, limit };
@@ -127,7 +127,7 @@ static __always_inline int insert(struct cbs *cbs, u64 base, u64 limit, bool pla
 	}
 
 	if (!left && !right) {
-		if (!prepare_isolated(cbs))
+		if (!prepare_isolated(cbs, gfp))
 			return -ENOMEM;
 		add_isolated(cbs, gap, range, plain);
 		return 0;
@@ -138,20 +138,20 @@ static __always_inline int insert(struct cbs *cbs, u64 base, u64 limit, bool pla
 	return 0;
 }
 
-static noinline int insert_any(struct cbs *cbs, u64 base, u64 limit)
+static noinline int insert_any(struct cbs *cbs, u64 base, u64 limit, gfp_t gfp)
 {
-	return insert(cbs, base, limit, false);
+	return insert(cbs, base, limit, gfp, false);
 }
 
-int cbs_core_insert(struct cbs *cbs, u64 base, u64 limit)
+int cbs_core_insert(struct cbs *cbs, u64 base, u64 limit, gfp_t gfp)
 {
 	if (unlikely(!cbs_core_plain(cbs)))
-		return insert_any(cbs, base, limit);
-	return insert(cbs, base, limit, true);
+		return insert_any(cbs, base, limit, gfp);
+	return insert(cbs, base, limit, gfp, true);
 }
 
 static __always_inline int take(struct cbs *cbs, struct cbs_block *block, u64 base, u64 limit,
-				bool plain)
+				gfp_t gfp, bool plain)
 {
 	struct cbs_range low = { block->range.base, base }, high = { limit, block->range.limit };
 	u64 left = cbs_range_size(&low), right = cbs_range_size(&high);
@@ -160,7 +160,7 @@ static __always_inline int take(struct cbs *cbs, struct cbs_block *block, u64 ba
 		erase(cbs, block, plain);
 		return 0;
 	}
-	if (left && right && !prepare_isolated(cbs))
+	if (left && right && !prepare_isolated(cbs, gfp))
 		return -ENOMEM;
 	resize(cbs, block, left >= right ? low : high, false, plain);
 	if (left && right) {
@@ -171,11 +171,12 @@ static __always_inline int take(struct cbs *cbs, struct cbs_block *block, u64 ba
 	return 0;
 }
 
-static noinline int take_any(struct cbs *cbs, struct cbs_block *block, u64 base, u64 limit)
+static noinline int take_any(struct cbs *cbs, struct cbs_block *block, u64 base, u64 limit,
+			     gfp_t gfp)
 {
 	if (unlikely(!block))
 		return cbs_list_delete(&cbs->list, base, limit, NULL);
-	return take(cbs, block, base, limit, false);
+	return take(cbs, block, base, limit, gfp, false);
 }
 
 /*
@@ -183,32 +184,32 @@ static noinline int take_any(struct cbs *cbs, struct cbs_block *block, u64 base,
  * is NULL. This fails with -ENOMEM only if there is no backing, and with -EBUSY
  * only if a listed range is lost on the way to it.
  */
-int cbs_core_take(struct cbs *cbs, struct cbs_block *block, u64 base, u64 limit)
+int cbs_core_take(struct cbs *cbs, struct cbs_block *block, u64 base, u64 limit, gfp_t gfp)
 {
 	if (unlikely(!block || !cbs_core_plain(cbs)))
-		return take_any(cbs, block, base, limit);
-	return take(cbs, block, base, limit, true);
+		return take_any(cbs, block, base, limit, gfp);
+	return take(cbs, block, base, limit, gfp, true);
 }
 
 /* The copy of cbs_core_take() for the low end of a block in a plain CBS. */
 void cbs_core_take_low(struct cbs *cbs, struct cbs_block *block, u64 limit)
 {
-	take(cbs, block, block->range.base, limit, true);
+	take(cbs, block, block->range.base, limit, 0, true);
 }
 
-int cbs_core_delete(struct cbs *cbs, u64 base, u64 limit)
+int cbs_core_delete(struct cbs *cbs, u64 base, u64 limit, gfp_t gfp)
 {
 	struct cbs_spot spot;
 
 	if (!cbs_core_holds(cbs, base, limit, &spot))
 		return -EBUSY;
-	return cbs_core_take(cbs, spot.block, base, limit);
+	return cbs_core_take(cbs, spot.block, base, limit, gfp);
 }
 
 /* Move up to @budget listed ranges to the tree, while blocks can be had. */
-void cbs_core_drain(struct cbs *cbs, unsigned long budget)
+void cbs_core_drain(struct cbs *cbs, unsigned long budget, gfp_t gfp)
 {
-	while (budget-- && cbs->list.count && cbs_spares_ensure(&cbs->tree.spares)) {
+	while (budget-- && cbs->list.count && cbs_spares_ensure(&cbs->tree.spares, gfp)) {
 		struct cbs_range range = cbs_list_pop(&cbs->list);
 
 		add_isolated(cbs, cbs_tree_locate(&cbs->tree, range.base), range, false);
@@ -314,7 +315,7 @@ bool cbs_core_valid(struct cbs *cbs)
 static int end_change(struct cbs *cbs, int err)
 {
 	if (!err)
-		cbs_core_drain(cbs, CBS_DRAIN_STEP);
+		cbs_core_drain(cbs, CBS_DRAIN_STEP, CBS_GFP_ATOMIC);
 	cbs_spares_trim(&cbs->tree.spares, 0);
 	return err;
 }
@@ -324,7 +325,8 @@ static int end_change(struct cbs *cbs, int err)
  * @cbs: The CBS.
  * @config: Its configuration, which is copied.
  *
- * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed, as for every call on a CBS.
+ * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed, as for every call on a CBS
+ * that takes no gfp flags.
  * Return: 0, -EINVAL for a bad grain or backing, or -EOVERFLOW if the backing wraps.
  */
 int cbs_init(struct cbs *cbs, const struct cbs_config *config)
@@ -363,7 +365,7 @@ int cbs_finish(struct cbs *cbs)
 
 	if (err)
 		return err;
-	cbs_tree_clear(&cbs->tree);
+	cbs_tree_clear(&cbs->tree, false);
 	memzero_explicit(cbs, sizeof(*cbs));
 	return 0;
 }
@@ -394,7 +396,7 @@ int cbs_insert(struct cbs *cbs, u64 base, u64 limit)
 
 	if (err)
 		return err;
-	return end_change(cbs, cbs_core_insert(cbs, base, limit));
+	return end_change(cbs, cbs_core_insert(cbs, base, limit, CBS_GFP_ATOMIC));
 }
 EXPORT_SYMBOL_GPL(cbs_insert);
 
@@ -413,9 +415,44 @@ int cbs_delete(struct cbs *cbs, u64 base, u64 limit)
 
 	if (err)
 		return err;
-	return end_change(cbs, cbs_core_delete(cbs, base, limit));
+	return end_change(cbs, cbs_core_delete(cbs, base, limit, CBS_GFP_ATOMIC));
 }
 EXPORT_SYMBOL_GPL(cbs_delete);
+
+/**
+ * cbs_drain() - Move every listed range of a CBS to its tree.
+ * @cbs: The CBS.
+ * @gfp: How to allocate the blocks.
+ *
+ * An insert or a delete moves only a few listed ranges, and the iterators and
+ * the callbacks know only the tree. So call this when memory has returned, or
+ * before the backing loses its contents. Each range that moves gets its callback.
+ *
+ * Context: Wherever kmalloc(@gfp) is allowed. If that may sleep, so may this.
+ * Return: 0, -ENOMEM if some ranges are still listed, -EINVAL or -EDEADLK.
+ */
+int cbs_drain(struct cbs *cbs, gfp_t gfp)
+{
+	int err = cbs_core_usable(cbs);
+
+	if (err)
+		return err;
+	might_alloc(gfp);
+	while (cbs->list.count) {
+		struct cbs_spares fresh = cbs_spares_like(&cbs->tree.spares);
+
+		/* Apart from the CBS, which a shrinker may use while this allocates. */
+		if (cbs_spares_fill(&fresh, 1, cbs_slab_gfp(gfp)))
+			return -ENOMEM;
+		cbs_spares_move(&cbs->tree.spares, &fresh);
+		cbs_core_drain(cbs, 1, CBS_GFP_ATOMIC);
+		if (gfpflags_allow_blocking(gfp))
+			cond_resched();
+	}
+	cbs_spares_trim(&cbs->tree.spares, 0);
+	return 0;
+}
+EXPORT_SYMBOL_GPL(cbs_drain);
 
 struct flush {
 	struct cbs *cbs;
@@ -436,6 +473,7 @@ static bool flush_range(const struct cbs_range *range, bool *delete, void *data)
  * @fl: The list. It keeps the first range that the CBS refuses, and all above.
  * @cbs: The CBS. It may have the same backing.
  *
+ * Context: As for a call on a CBS, since it allocates blocks.
  * Return: 0 if the list is now empty, or the error that stopped the move, as for
  * cbs_insert().
  */
@@ -468,7 +506,8 @@ static int find(struct cbs *cbs, u64 size, enum cbs_fit fit, enum cbs_find_delet
 		return 0;
 
 	/* This splits nothing, and the list's cursor is at the spot: it succeeds. */
-	return end_change(cbs, cbs_core_take(cbs, spot.block, part.base, part.limit));
+	return end_change(cbs, cbs_core_take(cbs, spot.block, part.base, part.limit,
+					     CBS_GFP_ATOMIC));
 }
 
 /**

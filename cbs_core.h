@@ -55,11 +55,12 @@ static inline bool cbs_core_covers(const struct cbs *cbs, u64 base, u64 limit)
 	return !cbs_core_backed(cbs) || cbs_list_covers(&cbs->list, base, limit);
 }
 
-int cbs_core_insert(struct cbs *cbs, u64 base, u64 limit);
-int cbs_core_take(struct cbs *cbs, struct cbs_block *block, u64 base, u64 limit);
+/* @gfp is for a block that is needed when none is spare. It does not allow sleeping. */
+int cbs_core_insert(struct cbs *cbs, u64 base, u64 limit, gfp_t gfp);
+int cbs_core_take(struct cbs *cbs, struct cbs_block *block, u64 base, u64 limit, gfp_t gfp);
 void cbs_core_take_low(struct cbs *cbs, struct cbs_block *block, u64 limit);
-int cbs_core_delete(struct cbs *cbs, u64 base, u64 limit);
-void cbs_core_drain(struct cbs *cbs, unsigned long budget);
+int cbs_core_delete(struct cbs *cbs, u64 base, u64 limit, gfp_t gfp);
+void cbs_core_drain(struct cbs *cbs, unsigned long budget, gfp_t gfp);
 
 bool cbs_core_next(struct cbs *cbs, u64 addr, struct cbs_spot *spot);
 bool cbs_core_holds(struct cbs *cbs, u64 base, u64 limit, struct cbs_spot *spot);

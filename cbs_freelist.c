@@ -14,6 +14,7 @@
 #include <linux/export.h>
 #include <linux/random.h>
 #include <linux/seq_file.h>
+#include <linux/timex.h>
 
 #include "cbs_freelist.h"
 #include "set/hooks.h"
@@ -196,6 +197,28 @@ struct cbs_range cbs_list_pop(struct cbs_freelist *fl)
 	return take(fl, fl->low.count ? &fl->low : &fl->high);
 }
 
+/*
+ * get_random_bytes() may sleep on PREEMPT_RT, so each list's secret is derived
+ * from one for the module. Built in, a list that is older than that has only the
+ * cycle counter and its own number, which is enough against faults.
+ */
+static siphash_key_t module_secret;
+
+void __init cbs_freelist_seed(void)
+{
+	get_random_bytes(&module_secret, sizeof(module_secret));
+}
+
+static void make_secret(siphash_key_t *secret)
+{
+	static atomic_long_t serial;
+	int i;
+
+	for (i = 0; i < ARRAY_SIZE(secret->key); i++)
+		secret->key[i] = siphash_2u64(atomic_long_inc_return(&serial), random_get_entropy(),
+					      &module_secret);
+}
+
 /**
  * cbs_freelist_init() - Set up an empty Freelist.
  * @fl: The list.
@@ -203,8 +226,8 @@ struct cbs_range cbs_list_pop(struct cbs_freelist *fl)
  *	the size of a pointer, which 0 stands for.
  * @backing: How the CPU reaches the ranges that the list will hold. Copied.
  *
- * Context: Any context but NMI, as for every call on a Freelist. None sleeps or
- * allocates.
+ * Context: Any context but NMI, as for every call on a Freelist but
+ * cbs_freelist_flush(). None sleeps or allocates.
  * Return: 0, -EINVAL for a bad grain or backing, or -EOVERFLOW if the backing wraps.
  */
 int cbs_freelist_init(struct cbs_freelist *fl, u64 grain, const struct cbs_backing *backing)
@@ -222,7 +245,7 @@ int cbs_freelist_init(struct cbs_freelist *fl, u64 grain, const struct cbs_backi
 		return -EOVERFLOW;
 
 	*fl = (struct cbs_freelist){ .grain = grain, .backing = *backing, .name = "freelist" };
-	get_random_bytes(&fl->secret, sizeof(fl->secret));
+	make_secret(&fl->secret);
 	return 0;
 }
 EXPORT_SYMBOL_GPL(cbs_freelist_init);

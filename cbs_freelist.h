@@ -17,6 +17,7 @@ static inline u64 cbs_list_size(const struct cbs_freelist *fl)
 	return fl->low.size + fl->high.size;
 }
 
+void cbs_freelist_seed(void);
 bool cbs_list_covers(const struct cbs_freelist *fl, u64 base, u64 limit);
 
 bool cbs_list_seek(struct cbs_freelist *fl, u64 addr, unsigned long budget);

@@ -15,7 +15,13 @@
 #include "pool_dump.h"
 #include "pool_list.h"
 
+/*
+ * Built in, a pool may be older than the root. It then waits among the early
+ * ones. Only pools with a name take this lock.
+ */
 static struct dentry *root;
+static LIST_HEAD(early_pools);
+static DEFINE_MUTEX(early_lock);
 
 static int stats_show(struct seq_file *m, void *unused)
 {
@@ -60,7 +66,7 @@ static void *walk_start(struct seq_file *m, loff_t *pos)
 
 	if (!*pos) {
 		walk->addr = 0;
-		cbs_cache_drain(walk->pool);
+		cbs_cache_drain(walk->pool, CBS_SUPPLY_ATOMIC);
 	}
 	return cbs_pool_next_range(walk->pool, walk->set, walk->addr, &walk->spot) ? walk : NULL;
 }
@@ -136,7 +142,7 @@ static const struct file_operations walk_fops = {
 	.release = seq_release_private,
 };
 
-void cbs_debugfs_add(struct cbs_pool *pool)
+static void create_dir(struct cbs_pool *pool)
 {
 	pool->dir = debugfs_create_dir(pool->label, root);
 	debugfs_create_file("stats", 0400, pool->dir, pool, &stats_fops);
@@ -146,15 +152,44 @@ void cbs_debugfs_add(struct cbs_pool *pool)
 	debugfs_create_file("map", 0400, pool->dir, pool, &map_fops);
 }
 
+void cbs_debugfs_add(struct cbs_pool *pool)
+{
+	bool early;
+
+	pool->named = true;
+	mutex_lock(&early_lock);
+	early = !root;
+	if (early)
+		list_add_tail(&pool->early_link, &early_pools);
+	else
+		INIT_LIST_HEAD(&pool->early_link);
+	mutex_unlock(&early_lock);
+	if (!early)
+		create_dir(pool);
+}
+
+/* For a pool that was never added, this takes no lock. */
 void cbs_debugfs_remove(struct cbs_pool *pool)
 {
+	if (!pool->named)
+		return;
+	mutex_lock(&early_lock);
+	list_del(&pool->early_link);
+	mutex_unlock(&early_lock);
 	debugfs_remove(pool->dir);
 }
 
 void __init cbs_debugfs_init(void)
 {
-	root = debugfs_create_dir("cbs", NULL);
-	debugfs_create_file(CBS_SUMMARY_NAME, 0400, root, NULL, &summary_fops);
+	struct dentry *dir = debugfs_create_dir("cbs", NULL);
+	struct cbs_pool *pool;
+
+	debugfs_create_file(CBS_SUMMARY_NAME, 0400, dir, NULL, &summary_fops);
+	mutex_lock(&early_lock);
+	root = dir;
+	list_for_each_entry(pool, &early_pools, early_link)
+		create_dir(pool);
+	mutex_unlock(&early_lock);
 }
 
 void cbs_debugfs_exit(void)

@@ -8,8 +8,9 @@
 #include "pool_list.h"
 
 #define NAME_MAX_LEN	200
+#define LABEL_SIZE	(NAME_MAX_LEN + sizeof("~18446744073709551615"))
 
-/* Guards the list, and so the labels in use. */
+/* Guards the list, and so the labels in use. A shrinker may take it: allocate outside. */
 static DEFINE_MUTEX(pools_lock);
 static LIST_HEAD(pools);
 static unsigned long last_id;
@@ -24,33 +25,40 @@ static bool label_taken(const char *label)
 	return !strcmp(label, CBS_SUMMARY_NAME);
 }
 
-/* A label is safe as a file's name, in a log and in a shell. */
-static char *make_label(const char *name, unsigned long id)
+/* A label is safe as a file's name, in a log and in a shell. Returns its length. */
+static int make_safe(char *label, const char *name)
 {
-	char safe[NAME_MAX_LEN + 1] = "";
 	int i;
 
 	for (i = 0; name && name[i] && i < NAME_MAX_LEN; i++) {
 		char c = name[i];
 
-		safe[i] = (isascii(c) && isalnum(c)) || (i && strchr(".:@+-", c)) ? c : '_';
+		label[i] = (isascii(c) && isalnum(c)) || (i && strchr(".:@+-", c)) ? c : '_';
 	}
-	if (i && !label_taken(safe))
-		return kstrdup(safe, GFP_KERNEL);
-	/* No name keeps a '~', so this one is not taken. */
-	return kasprintf(GFP_KERNEL, "%s~%lu", i ? safe : "pool", id);
+	label[i] = 0;
+	return i;
 }
 
 int cbs_pool_list_add(struct cbs_pool *pool, const char *name)
 {
+	char *label = kmalloc(LABEL_SIZE, GFP_KERNEL | __GFP_NOMEMALLOC);
+	int length;
+
+	if (!label)
+		return -ENOMEM;
+	length = make_safe(label, name);
+
 	mutex_lock(&pools_lock);
 	pool->id = ++last_id;
-	pool->label = make_label(name, pool->id);
-	pool->free.list.name = pool->label;
-	if (pool->label)
-		list_add_tail(&pool->link, &pools);
+	/* No name keeps a '~', so a label with one is not taken. */
+	if (!length || label_taken(label))
+		snprintf(label + length, LABEL_SIZE - length, "%s~%lu", length ? "" : "pool",
+			 pool->id);
+	pool->label = label;
+	pool->free.list.name = label;
+	list_add_tail(&pool->link, &pools);
 	mutex_unlock(&pools_lock);
-	return pool->label ? 0 : -ENOMEM;
+	return 0;
 }
 
 /* The caller frees the label. */
@@ -61,7 +69,7 @@ void cbs_pool_list_remove(struct cbs_pool *pool)
 	mutex_unlock(&pools_lock);
 }
 
-/* Visit the pools, oldest first. None is destroyed meanwhile. */
+/* Visit the pools, oldest first. None is destroyed meanwhile. @fn may not reclaim. */
 void cbs_pool_list_for_each(void (*fn)(struct cbs_pool *pool, void *data), void *data)
 {
 	struct cbs_pool *pool;

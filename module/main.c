@@ -1,16 +1,21 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* The lifetimes of the module and of its pools: where the layers are put together. */
 
+#include <linux/cpuhotplug.h>
 #include <linux/device.h>
 #include <linux/module.h>
+#include <linux/sched/mm.h>
 
 #include "../inspect/debugfs.h"
 #include "../inspect/pool_list.h"
 #include "../pool/args.h"
 #include "../pool/cache.h"
 #include "../pool/create.h"
+#include "../set/log.h"
 
-#define POOL_FLAGS	(CBS_POOL_BEST_FIT | CBS_POOL_PERCPU | CBS_POOL_DEBUG)
+#define POOL_FLAGS	(CBS_POOL_BEST_FIT | CBS_POOL_PERCPU | CBS_POOL_DEBUG | CBS_POOL_FAIR)
+
+static int hotplug_state;
 
 static bool debug;
 module_param(debug, bool, 0644);
@@ -21,7 +26,8 @@ MODULE_PARM_DESC(debug, "Give CBS_POOL_DEBUG to every pool that is created from 
  * @config: Its configuration, which is copied. A backing must stay mapped until
  *	the pool is destroyed.
  *
- * Context: Process context. Allocates with %GFP_KERNEL.
+ * Context: Process context. Allocates with %GFP_KERNEL. Built in, cbs can be used
+ * as soon as kmalloc() can.
  * Return: The pool, or an ERR_PTR(): -EINVAL for a bad grain, flag or backing,
  * -EOVERFLOW if the backing wraps, or -ENOMEM.
  */
@@ -56,12 +62,21 @@ EXPORT_SYMBOL_GPL(cbs_pool_create);
  * @pool: The pool, on which no other call may be in progress. NULL and an
  *	ERR_PTR() are ignored.
  *
- * Context: Process context.
+ * This makes no callbacks, and none comes after it has returned. It yields the
+ * CPU as it goes.
+ *
+ * Context: Process context. For a pool without a name it never waits for reclaim,
+ * so a shrinker or a fence's signalling path may call it. For a pool with a name
+ * it takes the locks of debugfs (the inodes' and one mutex of cbs), and waits for
+ * the pool's readers. Those may be in reclaim, so call it only where
+ * %GFP_KERNEL is allowed.
  */
 void cbs_pool_destroy(struct cbs_pool *pool)
 {
 	if (IS_ERR_OR_NULL(pool) || cbs_pool_result(pool, cbs_check_pool(pool), 0, 0))
 		return;
+	might_sleep();
+	cbs_pool_stop_callbacks(pool);
 	cbs_debugfs_remove(pool);
 	cbs_pool_list_remove(pool);
 	cbs_pool_delete(pool);
@@ -93,26 +108,87 @@ struct cbs_pool *devm_cbs_pool_create(struct device *dev, const struct cbs_pool_
 }
 EXPORT_SYMBOL_GPL(devm_cbs_pool_create);
 
+static void drain_dead_cpu(struct cbs_pool *pool, void *cpu)
+{
+	if (pool->caches)
+		cbs_cache_drain_cpu(pool, *(unsigned int *)cpu, CBS_SUPPLY_ATOMIC);
+}
+
+/* Through the list of pools, so that no pool needs the hotplug lock to come or go. */
+static int cpu_dead(unsigned int cpu)
+{
+	cbs_pool_list_for_each(drain_dead_cpu, &cpu);
+	return 0;
+}
+
+static void __init __maybe_unused ignore_pool(struct cbs_pool *pool, void *unused)
+{
+}
+
+/*
+ * Take, as if in reclaim, all that a shrinker may need. From then on lockdep
+ * reports any allocation that could reclaim under one of those locks, or in the
+ * work item, even if no shrinker ever runs.
+ */
+static void __init teach_lockdep(void)
+{
+#ifdef CONFIG_LOCKDEP
+	struct cbs_pool *pool = cbs_pool_new(&(struct cbs_pool_config){}, CBS_POOL_PERCPU);
+
+	if (IS_ERR(pool))
+		return;
+	fs_reclaim_acquire(GFP_KERNEL);
+	cbs_pool_list_for_each(ignore_pool, NULL);
+	/* A cancel does this only if the work is running. */
+	lock_map_acquire(&pool->work.work.lockdep_map);
+	lock_map_release(&pool->work.work.lockdep_map);
+	cbs_pool_stop_callbacks(pool);
+	cbs_pool_delete(pool);
+	fs_reclaim_release(GFP_KERNEL);
+#endif
+}
+
+static void __init tidy_early_pool(struct cbs_pool *pool, void *unused)
+{
+	cbs_reserve_tidy_later(pool);
+}
+
 static int __init cbs_main_init(void)
 {
-	int err = cbs_cache_init();
+	int err;
 
+	hotplug_state = cpuhp_setup_state_nocalls(CPUHP_BP_PREPARE_DYN, "cbs:dead", NULL, cpu_dead);
+	if (hotplug_state < 0)
+		return hotplug_state;
+	err = cbs_reserve_init();
 	if (err)
-		return err;
+		goto remove_state;
 	err = cbs_blocks_init();
-	if (err) {
-		cbs_cache_exit();
-		return err;
-	}
+	if (err)
+		goto exit_reserve;
+	cbs_freelist_seed();
+	teach_lockdep();
+
+	/* Built in, there may be pools already. */
 	cbs_debugfs_init();
+	cbs_pool_list_for_each(tidy_early_pool, NULL);
+	cbs_log_flush();
 	return 0;
+
+exit_reserve:
+	cbs_reserve_exit();
+remove_state:
+	cpuhp_remove_state_nocalls(hotplug_state);
+	return err;
 }
 
 static void __exit cbs_main_exit(void)
 {
 	cbs_debugfs_exit();
 	cbs_blocks_exit();
-	cbs_cache_exit();
+	cbs_reserve_exit();
+	cpuhp_remove_state_nocalls(hotplug_state);
+	cbs_log_exit();
 }
 
 /* Built in under lib/, this comes after debugfs and before everything in drivers/. */

@@ -52,7 +52,8 @@ static noinline int alloc_size(struct cbs_pool *pool, u64 size, gfp_t gfp, u64 *
  * cbs_pool_alloc() - Allocate at the lowest address that has room.
  * @pool: The pool.
  * @size: The size in bytes, which is rounded up to the grain.
- * @gfp: How a pool without a backing may allocate its own bookkeeping.
+ * @gfp: How a pool without a backing may allocate its own bookkeeping. With a
+ *	backing or without, %__GFP_ACCOUNT charges all that this call allocates.
  * @addr: Receives the address, which may be 0. Untouched on failure.
  *
  * Context: Wherever kmalloc(@gfp) is allowed.
@@ -117,6 +118,16 @@ int cbs_pool_alloc_at(struct cbs_pool *pool, u64 addr, u64 size, gfp_t gfp)
 }
 EXPORT_SYMBOL_GPL(cbs_pool_alloc_at);
 
+static int alloc_in_turn(struct cbs_call *call, struct cbs_waiter *waiter, u64 *addr)
+{
+	int err = -ENOSPC;
+
+	if (cbs_waiter_has_turn(call->pool, waiter))
+		err = cbs_space_alloc(call->pool, &call->supply, &waiter->query, addr, false);
+	cbs_waiters_pass_on(call->pool, waiter);
+	return err;
+}
+
 /**
  * cbs_pool_alloc_wait() - Allocate under constraints, waiting for room.
  * @pool: The pool.
@@ -125,7 +136,12 @@ EXPORT_SYMBOL_GPL(cbs_pool_alloc_at);
  * @timeout: The longest wait in jiffies, or %MAX_SCHEDULE_TIMEOUT.
  * @addr: Receives the address. Untouched on failure.
  *
- * Waiters are not queued: a later or a smaller request may be served first.
+ * By default a later or a smaller request may be served first. With
+ * %CBS_POOL_FAIR, callers of this function are served in order of arrival, and
+ * one that leaves on a signal or a timeout lets the next go. The calls that do
+ * not wait are not queued, and still take any free range. For an attempt that
+ * respects the queue but does not sleep, give a @timeout of 0.
+ *
  * Addresses lost to damage count as allocated, and so may be waited for in vain.
  *
  * Context: Process context. Sleeps interruptibly.
@@ -136,30 +152,32 @@ EXPORT_SYMBOL_GPL(cbs_pool_alloc_at);
 int cbs_pool_alloc_wait(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp,
 			long timeout, u64 *addr)
 {
+	struct cbs_waiter waiter = { .task = current };
 	struct cbs_call call = CBS_CALL(pool, gfp);
 	unsigned long start = jiffies;
-	struct cbs_query q;
 	int err = addr && timeout >= 0 ? cbs_check_pool(pool) : -EINVAL;
 
-	err = err ?: cbs_make_query(pool, req, &q);
+	err = err ?: cbs_make_query(pool, req, &waiter.query);
 	if (err)
 		return cbs_pool_result(pool, err, 0, req ? req->size : 0);
 	might_sleep();
+	might_alloc(gfp);
 
-	cbs_call_begin_search(&call, &q);
-	pool->waiters++;
+	cbs_call_begin_search(&call, &waiter.query);
+	list_add_tail(&waiter.link, &pool->waiters);
 	do {
+		/* Even out of turn, the retry drains the caches, so that no free hides in one. */
 		do
-			err = cbs_space_alloc(pool, &call.supply, &q, addr, false);
+			err = alloc_in_turn(&call, &waiter, addr);
 		while (cbs_call_retry(&call, &err));
-		if (err != -ENOSPC || !cbs_space_could_fit(pool, q))
+		if (err != -ENOSPC || !cbs_waiter_has_hope(pool, &waiter))
 			break;
-		err = cbs_call_sleep(&call, start, timeout);
+		err = cbs_call_sleep(&call, &waiter, start, timeout);
 	} while (!err);
-	pool->waiters--;
+	cbs_waiters_leave(pool, &waiter);
 	cbs_call_end_alloc(&call, req, err);
 	if (!err)
-		trace_cbs_alloc(pool, *addr, q.size, req->align);
+		trace_cbs_alloc(pool, *addr, waiter.query.size, req->align);
 	return cbs_pool_result(pool, err, 0, req->size);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_alloc_wait);

@@ -1,9 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* The report of a call that has failed. Never WARN(): many machines panic on it. */
-#define pr_fmt(fmt) "cbs: " fmt
 
-#include <linux/printk.h>
-
+#include "../set/log.h"
 #include "args.h"
 #include "trace.h"
 
@@ -29,10 +27,12 @@ static const char *misuse(int err)
 __cold void cbs_report_error(struct cbs_pool *pool, int err, u64 addr, u64 size, const char *func,
 			     unsigned long caller)
 {
+	static DEFINE_RATELIMIT_STATE(no_pool, DEFAULT_RATELIMIT_INTERVAL, DEFAULT_RATELIMIT_BURST);
 	const char *why = misuse(err);
 
 	if (IS_ERR_OR_NULL(pool)) {
-		pr_warn_ratelimited("%s: no pool, from %pS\n", func, (void *)caller);
+		if (__ratelimit(&no_pool))
+			cbs_warn("%s: no pool, from %pS", func, (void *)caller);
 		return;
 	}
 	trace_cbs_fail(pool, func, err, addr, size);
@@ -40,6 +40,6 @@ __cold void cbs_report_error(struct cbs_pool *pool, int err, u64 addr, u64 size,
 		return;
 	atomic_long_inc(&pool->misuses);
 	if (__ratelimit(&pool->ratelimit))
-		pr_warn("%s: %s: %s (%d): address %#llx size %#llx, from %pS\n",
-			pool->label, func, why, err, addr, size, (void *)caller);
+		cbs_warn("%s: %s: %s (%d): address %#llx size %#llx, from %pS",
+			 pool->label, func, why, err, addr, size, (void *)caller);
 }

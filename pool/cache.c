@@ -9,34 +9,33 @@
  * every cache. A cache reads that under its own lock, which the drain has taken
  * since, and so stays empty until the call has its answer.
  */
-#define pr_fmt(fmt) "cbs: " fmt
 
-#include <linux/cpuhotplug.h>
 #include <linux/percpu.h>
 
+#include "../set/log.h"
 #include "cache.h"
 #include "space/space.h"
-
-static int hotplug_state;
 
 /* A double free that a cache took. Who made it is no longer known. */
 static __cold void report_double_free(struct cbs_pool *pool, u64 addr, u64 size)
 {
 	atomic_long_inc(&pool->misuses);
 	if (__ratelimit(&pool->ratelimit))
-		pr_warn("%s: freed twice through a per-CPU cache: address %#llx size %#llx\n",
-			pool->label, addr, size);
+		cbs_warn("%s: freed twice through a per-CPU cache: address %#llx size %#llx",
+			 pool->label, addr, size);
 }
 
 /* Give the @count oldest ranges back to the pool. */
-static void flush(struct cbs_pool *pool, struct cbs_magazine *mag, u64 size, unsigned int count)
+static void flush(struct cbs_pool *pool, struct cbs_magazine *mag, u64 size, unsigned int count,
+		  const struct cbs_supply *supply)
 {
 	unsigned long irq = cbs_pool_lock(pool);
 	unsigned int i;
 
 	for (i = 0; i < count; i++) {
 		u64 addr = mag->addrs[i];
-		int err = cbs_space_give_back(pool, (struct cbs_range){ addr, addr + size }, 0);
+		int err = cbs_space_give_back(pool, (struct cbs_range){ addr, addr + size }, 0,
+					      cbs_supply_atomic(supply));
 
 		/* After parts were freed as if whole, the rest may have to stay. */
 		if (err == -ENOMEM)
@@ -44,7 +43,7 @@ static void flush(struct cbs_pool *pool, struct cbs_magazine *mag, u64 size, uns
 		if (err)
 			report_double_free(pool, addr, size);
 	}
-	cbs_reserve_tidy(pool, true);
+	cbs_reserve_tidy(pool, supply, true);
 	cbs_pool_unlock(pool, irq);
 	mag->count -= i;
 	memmove(mag->addrs, mag->addrs + i, mag->count * sizeof(*mag->addrs));
@@ -68,7 +67,7 @@ void cbs_cache_refill(struct cbs_pool *pool, struct cbs_magazine *mag, const str
 		if ((end - next) * q->size > cbs_core_size(&pool->free) / 4)
 			break;
 	}
-	cbs_reserve_tidy(pool, true);
+	cbs_reserve_tidy(pool, &supply, true);
 	cbs_pool_unlock(pool, irq);
 	mag->count = end - next;
 	memmove(mag->addrs, next, mag->count * sizeof(*next));
@@ -95,11 +94,12 @@ int cbs_cache_make_room(struct cbs_pool *pool, struct cbs_cache *cache, struct c
 	    !find_span(pool, cache, range))
 		return -ERANGE;
 	if (mag->count == CBS_CACHE_DEPTH)
-		flush(pool, mag, cbs_range_size(&range), CBS_CACHE_BATCH);
+		flush(pool, mag, cbs_range_size(&range), CBS_CACHE_BATCH, CBS_SUPPLY_ATOMIC);
 	return mag->count == CBS_CACHE_DEPTH ? -EAGAIN : 0;
 }
 
-static void drain_cpu(struct cbs_pool *pool, unsigned int cpu)
+/* The pool must have caches. */
+void cbs_cache_drain_cpu(struct cbs_pool *pool, unsigned int cpu, const struct cbs_supply *supply)
 {
 	struct cbs_cache *cache = per_cpu_ptr(pool->caches, cpu);
 	unsigned long irq;
@@ -110,26 +110,20 @@ static void drain_cpu(struct cbs_pool *pool, unsigned int cpu)
 		struct cbs_magazine *mag = &cache->magazines[i];
 
 		if (mag->count)
-			flush(pool, mag, (i + 1) * pool->free.grain, mag->count);
+			flush(pool, mag, (i + 1) * pool->free.grain, mag->count, supply);
 	}
 	/* The drain may be for the removal of this span. */
 	cache->span = (struct cbs_range){};
 	spin_unlock_irqrestore(&cache->lock, irq);
 }
 
-void cbs_cache_drain(struct cbs_pool *pool)
+void cbs_cache_drain(struct cbs_pool *pool, const struct cbs_supply *supply)
 {
 	unsigned int cpu;
 
 	if (pool->caches)
 		for_each_possible_cpu(cpu)
-			drain_cpu(pool, cpu);
-}
-
-static int cpu_dead(unsigned int cpu, struct hlist_node *node)
-{
-	drain_cpu(container_of(node, struct cbs_pool, hotplug), cpu);
-	return 0;
+			cbs_cache_drain_cpu(pool, cpu, supply);
 }
 
 size_t cbs_cache_bytes(const struct cbs_pool *pool)
@@ -148,32 +142,16 @@ int cbs_cache_create(struct cbs_pool *pool)
 		struct cbs_cache *cache = per_cpu_ptr(pool->caches, cpu);
 
 		spin_lock_init(&cache->lock);
-		if (pool->free.notify)
+		if (pool->has_keys)
 			lockdep_set_class(&cache->lock, &pool->cache_key);
 	}
 	pool->cached_max = min(pool->free.grain, U64_MAX / CBS_CACHE_SIZES) * CBS_CACHE_SIZES;
-	/* With no calls to make, this cannot fail. */
-	cpuhp_state_add_instance_nocalls(hotplug_state, &pool->hotplug);
 	return 0;
 }
 
 void cbs_cache_destroy(struct cbs_pool *pool)
 {
-	if (!pool->caches)
-		return;
-	cpuhp_state_remove_instance_nocalls(hotplug_state, &pool->hotplug);
-	cbs_cache_drain(pool);
+	cbs_cache_drain(pool, CBS_SUPPLY_ATOMIC);
 	free_percpu(pool->caches);
 	pool->caches = NULL;
-}
-
-int __init cbs_cache_init(void)
-{
-	hotplug_state = cpuhp_setup_state_multi(CPUHP_BP_PREPARE_DYN, "cbs:dead", NULL, cpu_dead);
-	return min(hotplug_state, 0);
-}
-
-void cbs_cache_exit(void)
-{
-	cpuhp_remove_multi_state(hotplug_state);
 }

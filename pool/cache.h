@@ -3,7 +3,7 @@
 #ifndef _CBS_POOL_CACHE_H
 #define _CBS_POOL_CACHE_H
 
-#include "pool.h"
+#include "space/reserve.h"
 #include "trace.h"
 
 #define CBS_CACHE_SIZES		8	/* from one grain to this many */
@@ -29,8 +29,6 @@ struct cbs_cache {
 	struct cbs_magazine magazines[CBS_CACHE_SIZES];
 };
 
-int cbs_cache_init(void);
-void cbs_cache_exit(void);
 int cbs_cache_create(struct cbs_pool *pool);
 void cbs_cache_destroy(struct cbs_pool *pool);
 size_t cbs_cache_bytes(const struct cbs_pool *pool);
@@ -39,7 +37,8 @@ void cbs_cache_refill(struct cbs_pool *pool, struct cbs_magazine *mag, const str
 		      gfp_t gfp);
 int cbs_cache_make_room(struct cbs_pool *pool, struct cbs_cache *cache, struct cbs_magazine *mag,
 			struct cbs_range range);
-void cbs_cache_drain(struct cbs_pool *pool);
+void cbs_cache_drain_cpu(struct cbs_pool *pool, unsigned int cpu, const struct cbs_supply *supply);
+void cbs_cache_drain(struct cbs_pool *pool, const struct cbs_supply *supply);
 
 /* The magazine for @size, which is at most pool->cached_max. */
 static __always_inline struct cbs_magazine *cbs_magazine_for(const struct cbs_pool *pool,

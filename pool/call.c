@@ -45,7 +45,8 @@ static int refill_unlocked(struct cbs_call *call)
 		cbs_spares_trim(&fresh, 0);
 	else if (supply->spares == &call->pool->free.tree.spares)
 		/* A few more, if they come easily, save the next calls this trip. */
-		cbs_spares_fill(&fresh, CBS_SPARE_MAX - 4, GFP_NOWAIT | __GFP_NOWARN);
+		cbs_spares_fill(&fresh, CBS_SPARE_MAX - 4,
+				cbs_slab_gfp(GFP_NOWAIT | (supply->gfp & __GFP_ACCOUNT)));
 	cbs_call_lock(call);
 	cbs_spares_move(supply->spares, &fresh);
 	return err;
@@ -60,7 +61,7 @@ void cbs_call_drain_caches(struct cbs_call *call)
 	call->drained = true;
 	WRITE_ONCE(call->pool->bypass, call->pool->bypass + 1);
 	cbs_call_unlock(call);
-	cbs_cache_drain(call->pool);
+	cbs_cache_drain(call->pool, &call->supply);
 	cbs_call_lock(call);
 }
 
@@ -78,15 +79,14 @@ int cbs_call_recover(struct cbs_call *call, int err)
 }
 
 /*
- * Sleep until the pool changes. The generation is read under the same hold of
- * the lock as the failed attempt, so no change goes unseen.
+ * Sleep until @waiter is woken, or until @timeout has passed since @start. It is
+ * marked as asleep in the same hold of the lock as its failed attempt, so no free
+ * goes unseen. Returns 0 to try again.
  */
-int cbs_call_sleep(struct cbs_call *call, unsigned long start, long timeout)
+int cbs_call_sleep(struct cbs_call *call, struct cbs_waiter *waiter, unsigned long start,
+		   long timeout)
 	__must_hold(&call->pool->lock)
 {
-	struct cbs_pool *pool = call->pool;
-	unsigned long seen = pool->generation;
-
 	if (timeout != MAX_SCHEDULE_TIMEOUT)
 		timeout -= min_t(unsigned long, jiffies - start, timeout);
 	if (!timeout)
@@ -94,8 +94,10 @@ int cbs_call_sleep(struct cbs_call *call, unsigned long start, long timeout)
 	if (signal_pending(current))
 		return -ERESTARTSYS;
 
+	waiter->state = CBS_WAITER_ASLEEP;
+	set_current_state(TASK_INTERRUPTIBLE);
 	cbs_call_unlock(call);
-	wait_event_interruptible_timeout(pool->wait, READ_ONCE(pool->generation) != seen, timeout);
+	schedule_timeout(timeout);
 	cbs_call_lock(call);
 	return 0;
 }

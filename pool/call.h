@@ -38,8 +38,8 @@ unsigned long cbs_call_seek(struct cbs_pool *pool, unsigned long irq, u64 addr)
 	__must_hold(&pool->lock);
 void cbs_call_drain_caches(struct cbs_call *call) __must_hold(&call->pool->lock);
 int cbs_call_recover(struct cbs_call *call, int err) __must_hold(&call->pool->lock);
-int cbs_call_sleep(struct cbs_call *call, unsigned long start, long timeout)
-	__must_hold(&call->pool->lock);
+int cbs_call_sleep(struct cbs_call *call, struct cbs_waiter *waiter, unsigned long start,
+		   long timeout) __must_hold(&call->pool->lock);
 
 static __always_inline void cbs_call_lock(struct cbs_call *call)
 	__acquires(&call->pool->lock)
@@ -97,7 +97,7 @@ static __always_inline void cbs_call_end(struct cbs_call *call, int err)
 
 	if (unlikely(call->drained))
 		WRITE_ONCE(pool->bypass, pool->bypass - 1);
-	cbs_reserve_tidy(pool, !err);
+	cbs_reserve_tidy(pool, &call->supply, !err);
 	cbs_call_unlock(call);
 }
 

@@ -30,10 +30,12 @@ static int init_pool(struct cbs_pool *pool, const struct cbs_pool_config *config
 	if (flags & CBS_POOL_DEBUG)
 		cbs_debug_init(pool);
 	spin_lock_init(&pool->lock);
-	init_waitqueue_head(&pool->wait);
+	INIT_LIST_HEAD(&pool->waiters);
+	pool->fair = flags & CBS_POOL_FAIR;
 	INIT_DELAYED_WORK(&pool->work, cbs_pool_work);
 	ratelimit_state_init(&pool->ratelimit, DEFAULT_RATELIMIT_INTERVAL, DEFAULT_RATELIMIT_BURST);
-	if (pool->free.notify) {
+	pool->has_keys = pool->free.notify;
+	if (pool->has_keys) {
 		lockdep_register_key(&pool->key);
 		lockdep_register_key(&pool->cache_key);
 		lockdep_set_class(&pool->lock, &pool->key);
@@ -44,7 +46,7 @@ static int init_pool(struct cbs_pool *pool, const struct cbs_pool_config *config
 /* @flags stands in for those of @config. Returns the pool or an ERR_PTR(). */
 struct cbs_pool *cbs_pool_new(const struct cbs_pool_config *config, unsigned int flags)
 {
-	struct cbs_pool *pool = kzalloc(sizeof(*pool), GFP_KERNEL);
+	struct cbs_pool *pool = kzalloc(sizeof(*pool), GFP_KERNEL | __GFP_NOMEMALLOC);
 	int err;
 
 	if (!pool)
@@ -85,18 +87,28 @@ static void report_leaks(struct cbs_pool *pool)
 	cbs_debug_finish(pool);
 }
 
+/* When this returns no callback is running, and none will. */
+void cbs_pool_stop_callbacks(struct cbs_pool *pool)
+{
+	unsigned long irq = cbs_pool_lock(pool);
+
+	pool->free.notify = false;
+	cbs_pool_unlock(pool, irq);
+}
+
 /* Nothing else may be using the pool. */
 void cbs_pool_delete(struct cbs_pool *pool)
 {
 	cbs_cache_destroy(pool);
-	cancel_delayed_work_sync(&pool->work);
+	cbs_reserve_cancel_tidying(pool);
 	report_leaks(pool);
-	if (pool->free.notify) {
+	if (pool->has_keys) {
 		lockdep_unregister_key(&pool->key);
 		lockdep_unregister_key(&pool->cache_key);
 	}
-	cbs_finish(&pool->free);
-	cbs_finish(&pool->spans);
+	cbs_tree_clear(&pool->free.tree, true);
+	cbs_tree_clear(&pool->spans.tree, true);
 	kfree(pool->label);
-	kfree(pool);
+	/* It holds the secret of the list. */
+	kfree_sensitive(pool);
 }

@@ -18,7 +18,7 @@ static int drain(struct cbs_pool *pool, gfp_t gfp)
 	for (;;) {
 		irq = cbs_pool_lock(pool);
 		cbs_spares_move(spares, &fresh);
-		cbs_core_drain(&pool->free, min(spares->count, CBS_TIDY_BATCH));
+		cbs_core_drain(&pool->free, min(spares->count, CBS_TIDY_BATCH), CBS_GFP_ATOMIC);
 		done = cbs_reserve_trim(pool);
 		listed = pool->free.list.count;
 		cbs_pool_unlock(pool, irq);
@@ -36,7 +36,8 @@ void cbs_pool_work(struct work_struct *work)
 {
 	struct cbs_pool *pool = container_of(work, struct cbs_pool, work.work);
 
-	if (drain(pool, GFP_KERNEL | __GFP_NORETRY))
+	/* No direct reclaim: a shrinker that destroys the pool waits for this. */
+	if (drain(pool, GFP_NOWAIT))
 		cbs_reserve_tidy_later(pool);
 }
 
@@ -57,7 +58,7 @@ int cbs_pool_drain(struct cbs_pool *pool)
 
 	if (!err) {
 		might_sleep();
-		cbs_cache_drain(pool);
+		cbs_cache_drain(pool, CBS_SUPPLY_ATOMIC);
 		err = drain(pool, GFP_KERNEL | __GFP_RETRY_MAYFAIL);
 	}
 	return cbs_pool_result(pool, err, 0, 0);

@@ -33,7 +33,8 @@ static __always_inline int free_to_space(struct cbs_pool *pool, struct cbs_range
  * The pool keeps no record of allocations, so it takes any range that is all
  * allocated. If that is only part of an allocation and the pool has no backing,
  * then this free, or a later one, may give -ENOMEM: use cbs_pool_free_part().
- * If it is several allocations, the pool may keep their reserve until it is empty.
+ * If it is several allocations, such a pool counts them as one, and its reserve
+ * grows with each such call until the pool is empty.
  *
  * With %CBS_POOL_PERCPU a double free may be accepted, and the range then be
  * handed out twice.

@@ -10,12 +10,15 @@
  *
  * The lock order, outermost first:
  *
- *	1. the mutex of the list of pools, in inspect/pool_list.c
- *	2. one of a pool's cache->lock
- *	3. pool->lock
- *	4. in a callback, 2 and 3 of another pool
+ *	1. the CPU hotplug lock, or reclaim (fs_reclaim), of whoever calls
+ *	2. the mutex of the list of pools, in inspect/pool_list.c
+ *	3. one of a pool's cache->lock
+ *	4. pool->lock
+ *	5. in a callback, 3 and 4 of another pool
+ *	6. the lock of the log's queue, in set/log.c
  *
- * 2 and 3 are always taken with spin_lock_irqsave().
+ * 3 and 4 are always taken with spin_lock_irqsave(). A shrinker may take 2 to 6,
+ * and may wait for a pool's work item: none of them may enter reclaim.
  */
 #ifndef _CBS_POOL_POOL_H
 #define _CBS_POOL_POOL_H
@@ -23,7 +26,6 @@
 #include <linux/cbs_pool.h>
 #include <linux/ratelimit.h>
 #include <linux/spinlock.h>
-#include <linux/wait.h>
 #include <linux/workqueue.h>
 
 #include "../cbs_core.h"
@@ -60,13 +62,14 @@ struct cbs_history {
 
 /**
  * struct cbs_pool - An allocator of address space.
- * @lock: Guards the fields down to @generation.
+ * @lock: Guards the fields down to @nr_records.
  * @cached_max: The largest size that goes through @caches, or 0.
  * @caches: The per-CPU caches, or NULL.
  * @bypass: While it is not 0 the caches take nothing. Read under their locks.
  * @parts: The number of allocations plus the number of spans: L + S. Only a pool
  *	without a backing uses it. It is never less than F.
- * @waiters: The number of callers in cbs_pool_alloc_wait().
+ * @waiters: The callers in cbs_pool_alloc_wait(). See space/waiters.c.
+ * @fair: Whether they are served in order of arrival.
  * @listing: Whether the list was in use when last looked at.
  * @debug: Whether it keeps @records.
  * @free: The addresses that can be allocated.
@@ -74,18 +77,18 @@ struct cbs_history {
  * @history: For debugfs.
  * @records: One for each allocation. See pool/space/debug.c.
  * @nr_records: How many there are.
- * @generation: Changes when a waiter should try again.
- * @wait: Where the waiters sleep.
  * @work: Empties the list, and frees surplus blocks.
  * @misuses: How many calls it has refused as the caller's fault.
  * @ratelimit: Limits the reports of misuse.
- * @hotplug: Links it among the pools that have caches.
+ * @has_keys: Whether @key and @cache_key are registered.
  * @key: If it has callbacks, which may use other pools, the class of @lock.
  * @cache_key: Likewise for the locks of @caches.
  * @id: A number that no other pool has had.
  * @label: The pool's name, made safe and unique.
  * @link: Links it among all pools.
+ * @named: Whether it is shown in debugfs.
  * @dir: Its debugfs directory, or NULL.
+ * @early_link: Links it among the named pools that are older than debugfs.
  */
 struct cbs_pool {
 	spinlock_t lock;	/* taken with interrupts off */
@@ -93,7 +96,8 @@ struct cbs_pool {
 	struct cbs_cache __percpu *caches;
 	unsigned int bypass;
 	unsigned long parts;
-	unsigned int waiters;
+	struct list_head waiters;
+	bool fair;
 	bool listing;
 	bool debug;
 	struct cbs free;
@@ -101,18 +105,18 @@ struct cbs_pool {
 	struct cbs_history history;
 	struct rb_root records;
 	unsigned long nr_records;
-	unsigned long generation;
 
-	wait_queue_head_t wait;
 	struct delayed_work work;
 	atomic_long_t misuses;
 	struct ratelimit_state ratelimit;
-	struct hlist_node hotplug;
+	bool has_keys;
 	struct lock_class_key key, cache_key;
 	unsigned long id;
 	const char *label;
 	struct list_head link;
+	bool named;
 	struct dentry *dir;
+	struct list_head early_link;
 };
 
 /* Returns the interrupt state, for cbs_pool_unlock(). */

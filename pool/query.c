@@ -15,7 +15,7 @@ void cbs_pool_snapshot(struct cbs_pool *pool, struct cbs_pool_stats *stats,
 {
 	unsigned long irq;
 
-	cbs_cache_drain(pool);
+	cbs_cache_drain(pool, CBS_SUPPLY_ATOMIC);
 	irq = cbs_pool_lock(pool);
 	cbs_space_stats(pool, stats);
 	if (history)
@@ -99,7 +99,7 @@ bool cbs_pool_next_free(struct cbs_pool *pool, u64 addr, struct cbs_range *range
 		err = -EINVAL;
 	if (cbs_pool_result(pool, err, addr, 0))
 		return false;
-	cbs_cache_drain(pool);
+	cbs_cache_drain(pool, CBS_SUPPLY_ATOMIC);
 	if (!cbs_pool_next_range(pool, &pool->free, addr, &spot))
 		return false;
 	*range = spot.range;
@@ -124,7 +124,7 @@ bool cbs_pool_is_free(struct cbs_pool *pool, u64 addr, u64 size)
 
 	if (cbs_pool_result(pool, err, addr, size))
 		return false;
-	cbs_cache_drain(pool);
+	cbs_cache_drain(pool, CBS_SUPPLY_ATOMIC);
 	return cbs_pool_next_range(pool, &pool->free, addr, &spot) &&
 	       cbs_range_holds(&spot.range, range.base, range.limit);
 }

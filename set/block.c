@@ -6,19 +6,24 @@
 #include "block.h"
 #include "hooks.h"
 
-/* Shared by all trees, so no pool's name reaches the slab allocator. */
+/*
+ * Shared by all trees, so no pool's name reaches the slab allocator. Built in, a
+ * tree may be set up before they are. It then uses kmalloc() for all its life.
+ */
 static struct kmem_cache *plain_cache __read_mostly, *indexed_cache __read_mostly;
 
 int __init cbs_blocks_init(void)
 {
-	plain_cache = KMEM_CACHE(cbs_block, 0);
-	if (!plain_cache)
-		return -ENOMEM;
-	indexed_cache = KMEM_CACHE(cbs_indexed_block, 0);
-	if (!indexed_cache) {
-		kmem_cache_destroy(plain_cache);
+	struct kmem_cache *plain = KMEM_CACHE(cbs_block, 0);
+	struct kmem_cache *indexed = KMEM_CACHE(cbs_indexed_block, 0);
+
+	if (!plain || !indexed) {
+		kmem_cache_destroy(indexed);
+		kmem_cache_destroy(plain);
 		return -ENOMEM;
 	}
+	plain_cache = plain;
+	indexed_cache = indexed;
 	return 0;
 }
 
@@ -36,13 +41,29 @@ void cbs_spares_init(struct cbs_spares *spares, size_t block_size)
 	};
 }
 
+static struct cbs_block *alloc_block(const struct cbs_spares *spares, gfp_t gfp)
+{
+	if (cbs_hook_fail(gfp))
+		return NULL;
+	if (likely(spares->cache))
+		return kmem_cache_alloc(spares->cache, gfp);
+	return kmalloc(spares->block_size, gfp);
+}
+
+static void free_block(const struct cbs_spares *spares, struct cbs_block *block)
+{
+	if (likely(spares->cache))
+		kmem_cache_free(spares->cache, block);
+	else
+		kfree(block);
+}
+
 /* Add @count blocks. On failure, those that could be had stay. */
 int cbs_spares_fill(struct cbs_spares *spares, unsigned long count, gfp_t gfp)
 {
 	while (count--) {
-		struct cbs_block *block;
+		struct cbs_block *block = alloc_block(spares, gfp);
 
-		block = cbs_hook_fail(gfp) ? NULL : kmem_cache_alloc(spares->cache, gfp);
 		if (!block)
 			return -ENOMEM;
 		cbs_spares_push(spares, block);
@@ -60,5 +81,5 @@ void cbs_spares_move(struct cbs_spares *to, struct cbs_spares *from)
 void cbs_spares_trim(struct cbs_spares *spares, unsigned long keep)
 {
 	while (spares->count > keep)
-		kmem_cache_free(spares->cache, cbs_spares_pop(spares));
+		free_block(spares, cbs_spares_pop(spares));
 }

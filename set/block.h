@@ -6,8 +6,17 @@
 #include <linux/cbs.h>
 #include <linux/gfp.h>
 
-/* How a block is allocated when no spare one is at hand. */
-#define CBS_GFP_ATOMIC	(GFP_ATOMIC | __GFP_NOWARN)
+/*
+ * How a block is allocated when no spare one is at hand. A free may come from
+ * reclaim, whose own reserves are not for us: the list can take over instead.
+ */
+#define CBS_GFP_ATOMIC	(GFP_ATOMIC | __GFP_NOWARN | __GFP_NOMEMALLOC)
+
+/* The flags for a block, from those that a caller gave. */
+static inline gfp_t cbs_slab_gfp(gfp_t gfp)
+{
+	return (gfp & ~(GFP_ZONEMASK | __GFP_MEMALLOC)) | __GFP_NOWARN | __GFP_NOMEMALLOC;
+}
 
 /**
  * struct cbs_block - One isolated range in the tree.
@@ -71,10 +80,10 @@ static inline struct cbs_block *cbs_spares_pop(struct cbs_spares *spares)
 	return block;
 }
 
-/* Make sure of one spare block, without sleeping. */
-static inline bool cbs_spares_ensure(struct cbs_spares *spares)
+/* Make sure of one spare block. */
+static inline bool cbs_spares_ensure(struct cbs_spares *spares, gfp_t gfp)
 {
-	return likely(spares->count) || !cbs_spares_fill(spares, 1, CBS_GFP_ATOMIC);
+	return likely(spares->count) || !cbs_spares_fill(spares, 1, gfp);
 }
 
 #endif /* _CBS_SET_BLOCK_H */

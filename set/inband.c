@@ -15,7 +15,6 @@
  * decode only if the same ranges are there still. Kernel memory holds the digest
  * for the first descriptor, and each range, once read, gives that for the next.
  */
-#define pr_fmt(fmt) "cbs: " fmt
 
 #include <linux/hash.h>
 #include <linux/io.h>
@@ -23,6 +22,7 @@
 
 #include "hooks.h"
 #include "inband.h"
+#include "log.h"
 
 #define GRAIN_TAG	1UL
 
@@ -60,13 +60,10 @@ static void store(struct cbs_freelist *fl, unsigned long offset, unsigned long k
 {
 	unsigned long word = mix(value ^ key, INVERSE) ^ key;
 
-	if (fl->backing.mem) {
+	if (fl->backing.mem)
 		WRITE_ONCE(*(unsigned long *)(fl->backing.mem + offset), word);
-		return;
-	}
-	write_io(word, fl->backing.io + offset);
-	/* Unlocking does not flush a write-combined store for the next CPU. */
-	wmb();
+	else
+		write_io(word, fl->backing.io + offset);
 }
 
 static unsigned long load(struct cbs_freelist *fl, unsigned long offset, unsigned long key)
@@ -95,6 +92,11 @@ static void write_descriptor(struct cbs_freelist *fl, struct cbs_stack *stack)
 		store(fl, offset, key, stack->next);
 		store(fl, offset + sizeof(long), ror64(key, 32), offset + size);
 	}
+	/*
+	 * Either kind of mapping may be write-combined, and unlocking does not flush
+	 * such a store for the next CPU.
+	 */
+	wmb();
 	stack->next = offset;
 }
 
@@ -148,8 +150,8 @@ static bool read_descriptor(struct cbs_freelist *fl, struct cbs_stack *stack)
 static void drop(struct cbs_freelist *fl, struct cbs_stack *stack)
 {
 	if (!fl->lost && !cbs_hook_quiet())
-		pr_err("%s: the free list was written over at %#llx: dropping %llu bytes in %lu ranges\n",
-		       fl->name, fl->backing.base + stack->next, stack->size, stack->count);
+		cbs_err("%s: the free list was written over at %#llx: dropping %llu bytes in %lu ranges",
+			fl->name, fl->backing.base + stack->next, stack->size, stack->count);
 	fl->lost += stack->size;
 	fl->count -= stack->count;
 	fl->nr_largest = 0;

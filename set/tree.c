@@ -9,6 +9,7 @@
  */
 
 #include <linux/rbtree_augmented.h>
+#include <linux/sched.h>
 
 #include "index.h"
 #include "tree.h"
@@ -178,14 +179,25 @@ void cbs_tree_erase(struct cbs_tree *tree, struct cbs_block *block)
 	cbs_spares_push(&tree->spares, block);
 }
 
-/* Free every block. */
-void cbs_tree_clear(struct cbs_tree *tree)
+static void free_spare(struct cbs_spares *spares, bool may_sleep)
+{
+	cbs_hook_visit();
+	cbs_spares_trim(spares, spares->count - 1);
+	if (may_sleep)
+		cond_resched();
+}
+
+/* Free every block. There may be millions, so this yields the CPU if it @may_sleep. */
+void cbs_tree_clear(struct cbs_tree *tree, bool may_sleep)
 {
 	struct cbs_block *block, *next;
 
-	rbtree_postorder_for_each_entry_safe(block, next, &tree->by_addr, node)
+	rbtree_postorder_for_each_entry_safe(block, next, &tree->by_addr, node) {
 		cbs_spares_push(&tree->spares, block);
-	cbs_spares_trim(&tree->spares, 0);
+		free_spare(&tree->spares, may_sleep);
+	}
+	while (tree->spares.count)
+		free_spare(&tree->spares, may_sleep);
 	*tree = (struct cbs_tree){};
 }
 

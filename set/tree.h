@@ -44,7 +44,7 @@ struct cbs_block *cbs_tree_search(const struct cbs_tree *tree, const struct cbs_
 struct cbs_block *cbs_tree_insert(struct cbs_tree *tree, struct cbs_gap gap,
 				  struct cbs_range range);
 void cbs_tree_erase(struct cbs_tree *tree, struct cbs_block *block);
-void cbs_tree_clear(struct cbs_tree *tree);
+void cbs_tree_clear(struct cbs_tree *tree, bool may_sleep);
 bool cbs_tree_valid(const struct cbs_tree *tree);
 
 /* The rest is inline because every allocation or free runs it. */

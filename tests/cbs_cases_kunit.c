@@ -311,6 +311,38 @@ static void a_flush_can_share_its_backing_with_a_starved_cbs(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, stats_of(cbs).size, 32 * WORD);
 }
 
+static void count_new(const struct cbs_block *block, u64 old, u64 new, void *count)
+{
+	++*(int *)count;
+}
+
+static bool count_block(const struct cbs_block *block, void *count)
+{
+	return ++*(int *)count;
+}
+
+static void a_drain_shows_the_ranges_that_were_listed(struct kunit *test)
+{
+	int *announced = cbs_test_zalloc(test, sizeof(*announced)), seen = 0, i;
+	struct cbs *cbs = backed_cbs(test, 12,
+				     (struct cbs_callbacks){ count_new, .data = announced });
+	struct cbs_stats stats;
+
+	cbs_test_starve(100);
+	for (i = 0; i < 6; i++)
+		KUNIT_ASSERT_EQ(test, cbs_insert(cbs, 2 * i * WORD, (2 * i + 1) * WORD), 0);
+	cbs_test_fail_nth(3);
+	KUNIT_EXPECT_EQ(test, cbs_drain(cbs, GFP_ATOMIC), -ENOMEM);
+	KUNIT_ASSERT_EQ(test, cbs_get_stats(cbs, &stats), 0);
+	KUNIT_EXPECT_EQ(test, stats.listed, 4);
+
+	KUNIT_EXPECT_EQ(test, cbs_drain(cbs, GFP_KERNEL), 0);
+	KUNIT_EXPECT_EQ(test, cbs_iterate(cbs, count_block, &seen), 0);
+	KUNIT_EXPECT_EQ(test, seen, 6);
+	KUNIT_EXPECT_EQ(test, *announced, 6);
+	KUNIT_EXPECT_EQ(test, cbs_check(cbs), 0);
+}
+
 static struct kunit_case cases[] = {
 	KUNIT_CASE(the_address_is_aligned_not_the_offset),
 	KUNIT_CASE(an_aligned_hole_needs_no_room_for_padding),
@@ -329,6 +361,7 @@ static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(no_block_is_not_mistaken_for_no_fit, cbs_test_kinds),
 	KUNIT_CASE_PARAM(tree_and_list_are_searched_together, cbs_test_backed_kinds),
 	KUNIT_CASE_PARAM(a_flush_can_share_its_backing_with_a_starved_cbs, cbs_test_backed_kinds),
+	KUNIT_CASE_PARAM(a_drain_shows_the_ranges_that_were_listed, cbs_test_backed_kinds),
 	{}
 };
 

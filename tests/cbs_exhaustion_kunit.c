@@ -6,44 +6,12 @@
  */
 
 #include <linux/delay.h>
-#include <linux/mm.h>
-#include <linux/oom.h>
-#include <linux/sched.h>
 
+#include "../pool/pool.h"
+#include "../samples/hog.h"
 #include "common.h"
 
 #define RANGES		100000
-
-/* Have any task that wants memory meanwhile wait for it, rather than kill the test. */
-static int postpone_oom(struct notifier_block *block, unsigned long unused, void *freed)
-{
-	msleep(100);
-	++*(unsigned long *)freed;
-	return NOTIFY_OK;
-}
-
-static struct notifier_block oom_notifier = { .notifier_call = postpone_oom };
-
-static void give_back(struct list_head *pages)
-{
-	struct page *page, *next;
-
-	list_for_each_entry_safe(page, next, pages, lru) {
-		list_del(&page->lru);
-		__free_page(page);
-	}
-}
-
-/* Atomic allocations go deepest into the reserves, and wake no OOM killer. */
-static void take_all(struct list_head *pages)
-{
-	struct page *page;
-
-	while ((page = alloc_page(GFP_ATOMIC | __GFP_NOWARN))) {
-		list_add(&page->lru, pages);
-		cond_resched();
-	}
-}
 
 static void frees_succeed_with_no_memory_left(struct kunit *test)
 {
@@ -51,7 +19,7 @@ static void frees_succeed_with_no_memory_left(struct kunit *test)
 	struct cbs_pool *pool = cbs_test_pool(test, kind, WORD, 0, 0, 2 * RANGES * WORD);
 	struct cbs_pool_stats stats;
 	int i, failed = 0;
-	LIST_HEAD(pages);
+	struct hog hog;
 	u64 addr;
 
 	if (!IS_MODULE(CONFIG_CBS_KUNIT_TEST))
@@ -59,17 +27,16 @@ static void frees_succeed_with_no_memory_left(struct kunit *test)
 	for (i = 0; i < 2 * RANGES; i++)
 		KUNIT_ASSERT_EQ(test, cbs_pool_alloc(pool, WORD, GFP_KERNEL, &addr), 0);
 
-	register_oom_notifier(&oom_notifier);
+	hog_start(&hog);
 	for (i = 0; i < RANGES; i++) {
 		/* Reclaim finds a little more now and then. */
 		if (i % 1000 == 0)
-			take_all(&pages);
+			hog_take_all(&hog);
 		addr = 2 * (kind == KIND_IO ? RANGES - 1 - i : i) * WORD;
 		failed += !!cbs_pool_free(pool, addr, WORD);
 	}
 	stats = cbs_test_stats(pool);
-	give_back(&pages);
-	unregister_oom_notifier(&oom_notifier);
+	hog_stop(&hog);
 
 	kunit_info(test, "%lu of %lu ranges were listed\n", stats.listed, stats.ranges);
 	KUNIT_EXPECT_EQ(test, failed, 0);
@@ -86,8 +53,44 @@ static void frees_succeed_with_no_memory_left(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).largest, 2 * RANGES * WORD);
 }
 
+/* Reclaim may use every last page. It needs them, so what it calls must leave them. */
+static void reclaim_keeps_its_reserves(struct kunit *test)
+{
+	enum cbs_test_kind kind = cbs_test_kind(test);
+	struct cbs_pool *pool = cbs_test_pool(test, kind, WORD, 0, 0, 2 * RANGES * WORD);
+	int count, err = 0;
+	unsigned int saved;
+	struct page *page;
+	struct hog hog;
+
+	if (!IS_MODULE(CONFIG_CBS_KUNIT_TEST))
+		kunit_skip(test, "this needs a guest of its own");
+	hog_start(&hog);
+	for (count = 0; count < RANGES && !err; count++) {
+		if (count % 1000 == 0)
+			hog_take_all(&hog);
+		/* Allocating two grains and freeing the first makes one more free range. */
+		saved = cbs_test_enter_reclaim();
+		err = cbs_pool_alloc_at(pool, 2 * count * WORD, 2 * WORD, GFP_NOWAIT);
+		if (!err)
+			err = cbs_pool_free_part(pool, 2 * count * WORD, 2 * WORD, 2 * count * WORD,
+						 WORD, GFP_ATOMIC | __GFP_MEMALLOC);
+		cbs_test_leave_reclaim(saved);
+	}
+	page = alloc_page(GFP_NOWAIT | __GFP_MEMALLOC | __GFP_NOWARN);
+	if (page)
+		list_add(&page->lru, &hog.pages);
+	hog_stop(&hog);
+
+	KUNIT_EXPECT_NOT_NULL(test, page);
+	KUNIT_EXPECT_EQ(test, err, kind == KIND_NONE ? -ENOMEM : 0);
+	KUNIT_EXPECT_EQ(test, !!pool->history.takeovers, kind != KIND_NONE);
+	cbs_test_free_all(test, pool, 2 * RANGES * WORD);
+}
+
 static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(frees_succeed_with_no_memory_left, cbs_test_kinds),
+	KUNIT_CASE_PARAM(reclaim_keeps_its_reserves, cbs_test_kinds),
 	{}
 };
 

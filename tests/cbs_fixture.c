@@ -10,6 +10,7 @@
  *	wait POOL SIZE			allocate, waiting for a jiffy
  *	grow POOL ADDR SIZE		double an allocation
  *	holes POOL COUNT		free every other grain, from address 0
+ *	split POOL COUNT		take every other grain, charged to the writer
  *	starve 0 1|0 [COUNT]		fail every block after COUNT more, or stop
  *	scribble POOL			write ones all over the backing
  *	show POOL			cbs_pool_describe() into debugfs, as cbs_fixture
@@ -91,6 +92,16 @@ static int holes(struct cbs_pool *pool, u64 count)
 	return err;
 }
 
+static int split(struct cbs_pool *pool, u64 count)
+{
+	int err = 0;
+	u64 i;
+
+	for (i = 0; i < count && !err; i++)
+		err = cbs_pool_alloc_at(pool, (2 * i + 1) * GRAIN, GRAIN, GFP_KERNEL_ACCOUNT);
+	return err;
+}
+
 static atomic_t grace;
 
 static bool starved(gfp_t gfp)
@@ -134,6 +145,8 @@ static int obey(char *line)
 		return cbs_pool_free(f->pool, words[1], words[2]);
 	if (!strcmp(verb, "holes"))
 		return holes(f->pool, words[1]);
+	if (!strcmp(verb, "split"))
+		return split(f->pool, words[1]);
 	if (!strcmp(verb, "alloc")) {
 		req.size = words[1];
 		req.align = words[2];

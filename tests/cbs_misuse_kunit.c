@@ -281,6 +281,7 @@ static void expect_all_refused(struct kunit *test, struct cbs *cbs, struct cbs_f
 	REFUSED(cbs_get_stats(cbs, &stats), -EINVAL);
 	REFUSED(cbs_describe(cbs, m), -EINVAL);
 	REFUSED(cbs_check(cbs), -EINVAL);
+	REFUSED(cbs_drain(cbs, GFP_KERNEL), -EINVAL);
 	REFUSED(cbs_finish(cbs), -EINVAL);
 	REFUSED(cbs_freelist_flush(fl, cbs), -EINVAL);
 	REFUSED(cbs_freelist_iterate(fl, any_range, NULL), -EINVAL);

@@ -212,7 +212,7 @@ static void free_once_awaited(struct work_struct *work)
 {
 	struct late_free *late = container_of(work, struct late_free, work);
 
-	while (!wq_has_sleeper(&late->pool->wait))
+	while (!cbs_test_sleepers(late->pool))
 		msleep(20);
 	/* Neither a refill nor a free may leave anything in this CPU's cache. */
 	touch(late->pool);

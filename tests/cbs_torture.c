@@ -213,7 +213,7 @@ static void side_pool(struct actor *a)
 	unsigned long words[16];
 	struct cbs_pool_config config = {
 		.name = "torture",
-		.flags = below(a, 8),
+		.flags = below(a, 16),
 		.backing = { .size = sizeof(words), .mem = words },
 	};
 	struct cbs_pool *pool = cbs_pool_create(&config);
@@ -352,7 +352,8 @@ static void torture(struct kunit *test, unsigned int flags)
 		.name = "torture",
 		.grain = GRAIN,
 		/* The compiler makes other code for best fit, which gets every other round. */
-		.flags = flags | (test->param_index / 3 % 2 ? CBS_POOL_BEST_FIT : 0),
+		.flags = flags | (test->param_index / 3 % 2 ? CBS_POOL_BEST_FIT : 0) |
+			 (test->param_index % 2 ? CBS_POOL_FAIR : 0),
 		.backing = cbs_test_backing(test, test->param_index % 3, BASE, GRAINS * GRAIN),
 	};
 	unsigned long done[NR_CONTEXTS] = {};

@@ -2,7 +2,6 @@
 /* Waiting for space, and freeing it from other threads and from interrupts. */
 
 #include <linux/completion.h>
-#include <linux/delay.h>
 #include <linux/irq_work.h>
 #include <linux/kthread.h>
 #include <linux/sched/signal.h>
@@ -12,12 +11,11 @@
 #include "common.h"
 
 #define SIZE		(16 * WORD)
-/* Only a test that is failing waits this long. */
-#define PATIENCE	(60 * HZ)
 
 struct waiter {
 	struct cbs_pool *pool;
 	struct cbs_request req;
+	long timeout;
 	unsigned int rounds;
 	struct task_struct *task;
 	struct completion done;
@@ -33,14 +31,13 @@ static int waiter_main(void *data)
 
 	allow_signal(SIGINT);
 	do {
-		w->err = cbs_pool_alloc_wait(w->pool, &w->req, GFP_KERNEL, MAX_SCHEDULE_TIMEOUT,
-					     &w->addr);
-		if (!w->err && w->rounds) {
+		w->err = cbs_pool_alloc_wait(w->pool, &w->req, GFP_KERNEL, w->timeout, &w->addr);
+		if (!w->err && READ_ONCE(w->rounds)) {
 			if (round % 3)
 				schedule();
 			w->err = cbs_pool_free(w->pool, w->addr, w->req.size);
 		}
-	} while (!w->err && ++round < w->rounds);
+	} while (!w->err && ++round < READ_ONCE(w->rounds));
 	complete(&w->done);
 	return 0;
 }
@@ -54,12 +51,12 @@ static void waiter_stop(void *data)
 	put_task_struct(w->task);
 }
 
-static struct waiter *waiter_start(struct kunit *test, struct cbs_pool *pool, u64 size,
-				   unsigned int rounds)
+static struct waiter *waiter_start(struct kunit *test, struct waiter how)
 {
 	struct waiter *w = cbs_test_zalloc(test, sizeof(*w));
 
-	*w = (struct waiter){ .pool = pool, .req.size = size, .rounds = rounds };
+	*w = how;
+	w->timeout = how.timeout ?: MAX_SCHEDULE_TIMEOUT;
 	init_completion(&w->done);
 	w->task = kthread_create(waiter_main, w, "cbs_waiter");
 	KUNIT_ASSERT_NOT_ERR_OR_NULL(test, w->task);
@@ -69,15 +66,21 @@ static struct waiter *waiter_start(struct kunit *test, struct cbs_pool *pool, u6
 	return w;
 }
 
-static struct waiter *waiter_asleep(struct kunit *test, struct cbs_pool *pool, u64 size)
+static struct waiter *waiter_queued(struct kunit *test, struct waiter how)
 {
-	struct waiter *w = waiter_start(test, pool, size, 0);
+	unsigned int before = cbs_test_sleepers(how.pool);
+	struct waiter *w = waiter_start(test, how);
 
-	while (!wq_has_sleeper(&pool->wait)) {
+	while (cbs_test_sleepers(how.pool) <= before) {
 		KUNIT_ASSERT_FALSE(test, completion_done(&w->done));
-		msleep(20);
+		schedule_timeout_uninterruptible(1);
 	}
 	return w;
+}
+
+static struct waiter *waiter_asleep(struct kunit *test, struct cbs_pool *pool, u64 size)
+{
+	return waiter_queued(test, (struct waiter){ pool, { .size = size } });
 }
 
 static int waiter_result(struct kunit *test, struct waiter *w)
@@ -198,19 +201,211 @@ static void a_request_that_can_never_fit_does_not_wait(struct kunit *test)
 }
 
 /* Only one can hold the space, so a single lost wake-up can leave the last asleep. */
-static void no_wake_up_is_lost(struct kunit *test)
+static void contend(struct kunit *test, unsigned int flags)
 {
-	struct cbs_pool *pool = cbs_test_pool(test, cbs_test_kind(test), WORD, 0, 0, SIZE);
+	struct cbs_pool *pool = cbs_test_pool(test, cbs_test_kind(test), WORD, flags, 0, SIZE);
 	struct waiter *w[3];
 	int batch, i;
 
 	for (batch = 0; batch < 20; batch++) {
 		for (i = 0; i < ARRAY_SIZE(w); i++)
-			w[i] = waiter_start(test, pool, SIZE - i * WORD, 30);
+			w[i] = waiter_start(test, (struct waiter){
+				pool, { .size = SIZE - i * WORD }, .rounds = 30
+			});
 		for (i = 0; i < ARRAY_SIZE(w); i++)
 			KUNIT_ASSERT_EQ(test, waiter_result(test, w[i]), 0);
 	}
 	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).largest, SIZE);
+}
+
+static void no_wake_up_is_lost(struct kunit *test)
+{
+	contend(test, 0);
+	contend(test, CBS_POOL_FAIR);
+}
+
+static void a_wake_up_does_not_restart_the_timeout(struct kunit *test)
+{
+	struct cbs_pool *pool = full_pool(test);
+	struct waiter *w = waiter_start(test, (struct waiter){ pool, { .size = WORD }, HZ / 2 });
+	unsigned long start = jiffies;
+
+	while (!completion_done(&w->done)) {
+		KUNIT_ASSERT_LT(test, jiffies - start, PATIENCE);
+		wake_up_process(w->task);
+		schedule_timeout_uninterruptible(1);
+	}
+	KUNIT_EXPECT_EQ(test, w->err, -ETIMEDOUT);
+	KUNIT_EXPECT_EQ(test, cbs_pool_free(pool, 0, SIZE), 0);
+}
+
+/* A pool of @grains, each an allocation of its own. */
+static struct cbs_pool *busy_pool(struct kunit *test, unsigned int flags, unsigned int grains)
+{
+	struct cbs_pool *pool = cbs_test_pool(test, cbs_test_kind(test), WORD, flags, 0,
+					      grains * WORD);
+	unsigned int i;
+
+	for (i = 0; i < grains; i++)
+		KUNIT_ASSERT_EQ(test, cbs_pool_alloc_at(pool, i * WORD, WORD, GFP_KERNEL), 0);
+	return pool;
+}
+
+static atomic_t wake_ups;
+static struct task_struct *freer;
+
+/* A waiter that takes a whole free range locks the pool once each time it wakes. */
+static void count_wake_up(void)
+{
+	if (current != freer && !current_work())
+		atomic_inc(&wake_ups);
+}
+
+static void count_wake_ups(void)
+{
+	freer = current;
+	atomic_set(&wake_ups, 0);
+	WRITE_ONCE(cbs_hooks.lock, count_wake_up);
+}
+
+static void a_free_wakes_only_a_waiter_whom_it_may_satisfy(struct kunit *test)
+{
+	struct cbs_pool *pool = busy_pool(test, 0, 128);
+	struct waiter *large = waiter_asleep(test, pool, 2 * WORD), *elsewhere, *w[64];
+	int i;
+
+	elsewhere = waiter_queued(test, (struct waiter){ pool, { WORD, .window_base = 127 * WORD } });
+	for (i = 0; i < ARRAY_SIZE(w); i++)
+		w[i] = waiter_asleep(test, pool, WORD);
+	count_wake_ups();
+	/* Half of them one at a time, and half faster than the waiters can run. */
+	for (i = 0; i < ARRAY_SIZE(w); i++) {
+		KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, 2 * i * WORD, WORD), 0);
+		if (i < ARRAY_SIZE(w) / 2)
+			KUNIT_ASSERT_EQ(test, waiter_result(test, w[i]), 0);
+	}
+	for (i = ARRAY_SIZE(w) / 2; i < ARRAY_SIZE(w); i++)
+		KUNIT_ASSERT_EQ(test, waiter_result(test, w[i]), 0);
+	KUNIT_EXPECT_EQ(test, atomic_read(&wake_ups), (int)ARRAY_SIZE(w));
+
+	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, 0, 128 * WORD), 0);
+	KUNIT_EXPECT_EQ(test, waiter_result(test, large), 0);
+	KUNIT_EXPECT_EQ(test, waiter_result(test, elsewhere), 0);
+	KUNIT_EXPECT_EQ(test, cbs_pool_free(pool, 0, 2 * WORD), 0);
+	KUNIT_EXPECT_EQ(test, cbs_pool_free(pool, 127 * WORD, WORD), 0);
+}
+
+static void one_free_serves_every_waiter_that_it_has_room_for(struct kunit *test)
+{
+	static const u8 grains[] = { 2, 9, 3, 4, 1 };
+	struct cbs_pool *pool = full_pool(test);
+	struct waiter *w[ARRAY_SIZE(grains)];
+	int i;
+
+	for (i = 0; i < ARRAY_SIZE(w); i++)
+		w[i] = waiter_asleep(test, pool, grains[i] * WORD);
+	/* With a backing, the room is on the list. */
+	if (cbs_test_kind(test) != KIND_NONE) {
+		cbs_test_starve(100);
+		cbs_test_drop_spares(pool);
+	}
+	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, 0, 8 * WORD), 0);
+	for (i = 0; i < ARRAY_SIZE(w); i += 2)
+		KUNIT_EXPECT_EQ(test, waiter_result(test, w[i]), 0);
+	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).free, 2 * WORD);
+
+	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, 0, 6 * WORD), 0);
+	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, 8 * WORD, 8 * WORD), 0);
+	KUNIT_EXPECT_EQ(test, waiter_result(test, w[1]), 0);
+	KUNIT_EXPECT_EQ(test, waiter_result(test, w[3]), 0);
+	KUNIT_EXPECT_EQ(test, cbs_pool_free(pool, w[1]->addr, 9 * WORD), 0);
+	KUNIT_EXPECT_EQ(test, cbs_pool_free(pool, w[3]->addr, 4 * WORD), 0);
+}
+
+static void serve_in_order(struct kunit *test, unsigned int flags)
+{
+	struct cbs_pool *pool = busy_pool(test, flags, 16);
+	struct waiter *large = waiter_asleep(test, pool, 8 * WORD), *small[2];
+	struct cbs_request req = { .size = WORD };
+	u64 addr;
+	int i;
+
+	small[0] = waiter_asleep(test, pool, WORD);
+	for (i = 0; i < 7; i++)
+		KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, i * WORD, WORD), 0);
+	/* There is room for these, but they are behind. A call that cannot wait is not. */
+	small[1] = waiter_asleep(test, pool, WORD);
+	KUNIT_EXPECT_EQ(test, cbs_pool_alloc_wait(pool, &req, GFP_KERNEL, 0, &addr), -ETIMEDOUT);
+	KUNIT_ASSERT_EQ(test, cbs_pool_alloc(pool, WORD, GFP_KERNEL, &addr), 0);
+	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, addr, WORD), 0);
+	req.size = 17 * WORD;
+	KUNIT_EXPECT_EQ(test, cbs_pool_alloc_wait(pool, &req, GFP_KERNEL, PATIENCE, &addr), -ENOSPC);
+	KUNIT_ASSERT_EQ(test, cbs_test_sleepers(pool), 3);
+
+	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, 7 * WORD, WORD), 0);
+	KUNIT_ASSERT_EQ(test, waiter_result(test, large), 0);
+	for (i = 0; i < 2; i++) {
+		KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, (9 + i) * WORD, WORD), 0);
+		KUNIT_ASSERT_EQ(test, waiter_result(test, small[i]), 0);
+		KUNIT_EXPECT_EQ(test, small[i]->addr, (9 + i) * WORD);
+	}
+	KUNIT_EXPECT_EQ(test, cbs_pool_free(pool, 0, 16 * WORD), 0);
+}
+
+static void a_fair_pool_serves_in_order_of_arrival(struct kunit *test)
+{
+	serve_in_order(test, CBS_POOL_FAIR);
+	serve_in_order(test, CBS_POOL_FAIR | CBS_POOL_PERCPU);
+}
+
+static void a_large_request_is_served_among_busy_small_ones(struct kunit *test)
+{
+	struct cbs_pool *pool = cbs_test_pool(test, cbs_test_kind(test), WORD, CBS_POOL_FAIR, 0, SIZE);
+	struct cbs_request req = { .size = 8 * WORD };
+	struct waiter *w[12];
+	u64 addr;
+	int i;
+
+	for (i = 0; i < ARRAY_SIZE(w); i++)
+		w[i] = waiter_start(test, (struct waiter){ pool, { WORD }, .rounds = UINT_MAX });
+	for (i = 0; i < 20; i++) {
+		KUNIT_ASSERT_EQ(test, cbs_pool_alloc_wait(pool, &req, GFP_KERNEL, PATIENCE, &addr), 0);
+		KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, addr, req.size), 0);
+		schedule_timeout_uninterruptible(1);
+	}
+	for (i = 0; i < ARRAY_SIZE(w); i++)
+		WRITE_ONCE(w[i]->rounds, 1);
+	for (i = 0; i < ARRAY_SIZE(w); i++)
+		KUNIT_EXPECT_EQ(test, waiter_result(test, w[i]), 0);
+}
+
+static void a_fair_waiter_that_leaves_lets_the_next_go(struct kunit *test)
+{
+	struct cbs_pool *pool = busy_pool(test, CBS_POOL_FAIR, 16);
+	struct waiter *first, *next;
+
+	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, 0, 3 * WORD), 0);
+	first = waiter_asleep(test, pool, 8 * WORD);
+	next = waiter_asleep(test, pool, WORD);
+	send_sig(SIGINT, first->task, 1);
+	KUNIT_EXPECT_EQ(test, waiter_result(test, first), -ERESTARTSYS);
+	KUNIT_EXPECT_EQ(test, waiter_result(test, next), 0);
+
+	/* Should the first time out before the next arrives, that proves less but passes. */
+	first = waiter_queued(test, (struct waiter){ pool, { .size = 8 * WORD }, HZ });
+	next = waiter_start(test, (struct waiter){ pool, { .size = WORD } });
+	KUNIT_EXPECT_EQ(test, waiter_result(test, first), -ETIMEDOUT);
+	KUNIT_EXPECT_EQ(test, waiter_result(test, next), 0);
+
+	/* One that can no longer fit leaves at once, wherever it stands. */
+	first = waiter_asleep(test, pool, 8 * WORD);
+	next = waiter_asleep(test, pool, 16 * WORD);
+	KUNIT_ASSERT_EQ(test, cbs_pool_remove(pool, 2 * WORD, WORD), 0);
+	KUNIT_EXPECT_EQ(test, waiter_result(test, next), -ENOSPC);
+	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, 3 * WORD, 13 * WORD), 0);
+	KUNIT_EXPECT_EQ(test, waiter_result(test, first), 0);
+	KUNIT_EXPECT_EQ(test, cbs_pool_free(pool, first->addr, 8 * WORD), 0);
+	KUNIT_EXPECT_EQ(test, cbs_pool_free(pool, 0, 2 * WORD), 0);
 }
 
 static struct kunit_case cases[] = {
@@ -220,6 +415,12 @@ static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(a_wait_ends_on_a_timeout_or_a_signal, cbs_test_kinds),
 	KUNIT_CASE_PARAM(a_request_that_can_never_fit_does_not_wait, cbs_test_kinds),
 	KUNIT_CASE_PARAM(no_wake_up_is_lost, cbs_test_kinds),
+	KUNIT_CASE_PARAM(a_wake_up_does_not_restart_the_timeout, cbs_test_kinds),
+	KUNIT_CASE_PARAM(a_free_wakes_only_a_waiter_whom_it_may_satisfy, cbs_test_kinds),
+	KUNIT_CASE_PARAM(one_free_serves_every_waiter_that_it_has_room_for, cbs_test_kinds),
+	KUNIT_CASE_PARAM(a_fair_pool_serves_in_order_of_arrival, cbs_test_kinds),
+	KUNIT_CASE_PARAM(a_large_request_is_served_among_busy_small_ones, cbs_test_kinds),
+	KUNIT_CASE_PARAM(a_fair_waiter_that_leaves_lets_the_next_go, cbs_test_kinds),
 	{}
 };
 

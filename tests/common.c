@@ -5,7 +5,7 @@
 #include <linux/prandom.h>
 #include <linux/slab.h>
 
-#include "../pool/space/reserve.h"
+#include "../pool/space/space.h"
 #include "common.h"
 
 static unsigned int seed = 1;
@@ -113,6 +113,37 @@ void cbs_test_drop_spares(struct cbs_pool *pool)
 	cbs_pool_unlock(pool, irq);
 }
 EXPORT_SYMBOL_GPL(cbs_test_drop_spares);
+
+/* Free whatever is allocated in [0, @limit), each run of allocations in one call. */
+void cbs_test_free_all(struct kunit *test, struct cbs_pool *pool, u64 limit)
+{
+	struct cbs_range next;
+	u64 addr;
+
+	for (addr = 0; addr < limit; addr = next.limit) {
+		if (!cbs_pool_next_free(pool, addr, &next))
+			next = (struct cbs_range){ limit, limit };
+		if (addr < next.base)
+			KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, addr, next.base - addr), 0);
+	}
+}
+EXPORT_SYMBOL_GPL(cbs_test_free_all);
+
+/* How many callers of cbs_pool_alloc_wait() are asleep. */
+unsigned int cbs_test_sleepers(struct cbs_pool *pool)
+{
+	struct cbs_waiter *waiter;
+	unsigned int count = 0;
+	unsigned long irq;
+
+	/* Not cbs_pool_lock(), which a test may be counting. */
+	spin_lock_irqsave(&pool->lock, irq);
+	list_for_each_entry(waiter, &pool->waiters, link)
+		count += waiter->state == CBS_WAITER_ASLEEP;
+	spin_unlock_irqrestore(&pool->lock, irq);
+	return count;
+}
+EXPORT_SYMBOL_GPL(cbs_test_sleepers);
 
 unsigned long cbs_test_visits(void)
 {

@@ -6,9 +6,12 @@
 #include <kunit/test.h>
 #include <linux/cbs_pool.h>
 #include <linux/module.h>
+#include <linux/sched/mm.h>
 #include <linux/seq_file.h>
 
 #define WORD		((u64)sizeof(long))
+/* Only a test that is failing waits this long. */
+#define PATIENCE	(60 * HZ)
 
 enum cbs_test_kind { KIND_MEM, KIND_IO, KIND_NONE };
 
@@ -49,6 +52,9 @@ void cbs_test_fail_nth(unsigned long n);
 unsigned long cbs_test_failures(void);
 void cbs_test_drop_spares(struct cbs_pool *pool);
 
+void cbs_test_free_all(struct kunit *test, struct cbs_pool *pool, u64 limit);
+unsigned int cbs_test_sleepers(struct cbs_pool *pool);
+
 /* The blocks and list steps that searches have visited since the last call. */
 unsigned long cbs_test_visits(void);
 
@@ -71,6 +77,19 @@ void cbs_test_assert_same_text(struct kunit *test, struct seq_file *got, struct 
 static inline void *cbs_test_bytes(const struct cbs_backing *backing)
 {
 	return backing->mem ?: (__force void *)backing->io;
+}
+
+/* What the page allocator does around its calls to the shrinkers. */
+static inline unsigned int cbs_test_enter_reclaim(void)
+{
+	fs_reclaim_acquire(GFP_KERNEL);
+	return memalloc_noreclaim_save();
+}
+
+static inline void cbs_test_leave_reclaim(unsigned int saved)
+{
+	memalloc_noreclaim_restore(saved);
+	fs_reclaim_release(GFP_KERNEL);
 }
 
 static inline struct cbs_pool_stats cbs_test_stats(struct cbs_pool *pool)

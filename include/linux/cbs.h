@@ -119,6 +119,7 @@ int cbs_finish(struct cbs *cbs);
 
 int cbs_insert(struct cbs *cbs, u64 base, u64 limit);
 int cbs_delete(struct cbs *cbs, u64 base, u64 limit);
+int cbs_drain(struct cbs *cbs, gfp_t gfp);
 int cbs_freelist_flush(struct cbs_freelist *fl, struct cbs *cbs);
 
 int cbs_find_first(struct cbs *cbs, u64 size, enum cbs_find_delete mode,

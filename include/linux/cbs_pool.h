@@ -14,6 +14,7 @@ struct device;
 #define CBS_POOL_BEST_FIT	BIT(0)
 #define CBS_POOL_PERCPU		BIT(1)
 #define CBS_POOL_DEBUG		BIT(2)
+#define CBS_POOL_FAIR		BIT(3)
 
 /* The most pieces in a scattered allocation, all taken in one hold of the lock. */
 #define CBS_SCATTER_MAX		4096
@@ -29,8 +30,14 @@ struct device;
  *	order of the fits and the certain detection of a double free.
  *	%CBS_POOL_DEBUG records each allocation, to refuse a free of the wrong
  *	size and to name the stack of each leak. It turns the caches off.
+ *	%CBS_POOL_FAIR serves the callers of cbs_pool_alloc_wait() in order of
+ *	arrival, so that a large request cannot starve.
  * @backing: How the CPU reaches the space, if it can.
  * @callbacks: Told of changes to the free ranges, under the pool's spinlock.
+ *	A callback can come late, and in another task. A range that was listed
+ *	gets its callback when it reaches the tree, which may be from the pool's
+ *	work item. A cached range gets its callback when its cache is drained.
+ *	None comes once cbs_pool_destroy() has begun.
  */
 struct cbs_pool_config {
 	const char *name;
@@ -96,6 +103,10 @@ int cbs_pool_alloc_scatter(struct cbs_pool *pool, const struct cbs_request *req,
 			   struct cbs_range *pieces, unsigned int max_pieces);
 int cbs_pool_resize(struct cbs_pool *pool, u64 addr, u64 size, u64 new_size, gfp_t gfp);
 
+/*
+ * One call may free several allocations that touch. But a pool without a backing
+ * counts them as one, so its reserve of blocks grows until the pool is empty.
+ */
 int cbs_pool_free(struct cbs_pool *pool, u64 addr, u64 size);
 int cbs_pool_free_part(struct cbs_pool *pool, u64 addr, u64 size, u64 part_addr, u64 part_size,
 		       gfp_t gfp);

@@ -45,7 +45,7 @@ int cbs_space_free_part(struct cbs_pool *pool, struct cbs_supply *supply, struct
 	err = cbs_reserve_ensure(pool, supply, remnants - merges, false);
 	if (err)
 		return err;
-	return cbs_space_give_back(pool, part, remnants);
+	return cbs_space_give_back(pool, part, remnants, cbs_supply_atomic(supply));
 }
 
 int cbs_space_resize(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range old,
@@ -60,7 +60,7 @@ int cbs_space_resize(struct cbs_pool *pool, struct cbs_supply *supply, struct cb
 	if (err || new.limit == old.limit)
 		return err;
 	/* This takes the low end of a free range, so it needs no block. */
-	if (cbs_core_delete(&pool->free, old.limit, new.limit))
+	if (cbs_core_delete(&pool->free, old.limit, new.limit, cbs_supply_atomic(supply)))
 		return -EBUSY;
 	cbs_space_count(pool, 0);
 	if (pool->debug)

@@ -5,12 +5,12 @@
  * Debugging must not change any answer. So an allocation for which no record can
  * be had goes ahead without one, and a free that meets no record is let through.
  */
-#define pr_fmt(fmt) "cbs: " fmt
 
 #include <linux/slab.h>
 #include <linux/stackdepot.h>
 #include <linux/stacktrace.h>
 
+#include "../../set/log.h"
 #include "debug.h"
 
 #define STACK_DEPTH	16
@@ -27,7 +27,7 @@ static noinline depot_stack_handle_t save_stack(void)
 	unsigned long entries[STACK_DEPTH];
 
 	return stack_depot_save(entries, stack_trace_save(entries, STACK_DEPTH, 2),
-				GFP_NOWAIT | __GFP_NOWARN);
+				cbs_slab_gfp(GFP_NOWAIT));
 }
 
 static void print_stack(const struct cbs_pool *pool, depot_stack_handle_t stack)
@@ -36,7 +36,7 @@ static void print_stack(const struct cbs_pool *pool, depot_stack_handle_t stack)
 	unsigned int i, count = stack ? stack_depot_fetch(stack, &entries) : 0;
 
 	for (i = 0; i < count; i++)
-		pr_warn("%s:     %pS\n", pool->label, (void *)entries[i]);
+		cbs_warn("%s:     %pS", pool->label, (void *)entries[i]);
 }
 #else
 static depot_stack_handle_t save_stack(void)
@@ -72,9 +72,10 @@ static struct record *find(struct cbs_pool *pool, struct cbs_range range)
 	return record_of(rb_find(&range, &pool->records, compare));
 }
 
-static void add(struct cbs_pool *pool, struct cbs_range range, depot_stack_handle_t stack)
+static void add(struct cbs_pool *pool, struct cbs_range range, depot_stack_handle_t stack,
+		gfp_t gfp)
 {
-	struct record *record = kmalloc(sizeof(*record), CBS_GFP_ATOMIC);
+	struct record *record = kmalloc(sizeof(*record), gfp);
 
 	if (!record)
 		return;
@@ -92,9 +93,9 @@ void cbs_debug_init(struct cbs_pool *pool)
 	pool->debug = true;
 }
 
-void cbs_debug_add(struct cbs_pool *pool, struct cbs_range range)
+void cbs_debug_add(struct cbs_pool *pool, struct cbs_range range, gfp_t gfp)
 {
-	add(pool, range, save_stack());
+	add(pool, range, save_stack(), gfp);
 }
 
 /* Whether @range, which is all allocated, may be one whole allocation. */
@@ -105,9 +106,9 @@ int cbs_debug_check(struct cbs_pool *pool, struct cbs_range range)
 	if (!record || (record->range.base == range.base && record->range.limit == range.limit))
 		return 0;
 	if (__ratelimit(&pool->ratelimit)) {
-		pr_warn("%s: address %#llx size %#llx is not the allocation at %#llx of size %#llx\n",
-			pool->label, range.base, cbs_range_size(&range), record->range.base,
-			cbs_range_size(&record->range));
+		cbs_warn("%s: address %#llx size %#llx is not the allocation at %#llx of size %#llx",
+			 pool->label, range.base, cbs_range_size(&range), record->range.base,
+			 cbs_range_size(&record->range));
 		print_stack(pool, record->stack);
 	}
 	return -EINVAL;
@@ -123,7 +124,7 @@ void cbs_debug_grow(struct cbs_pool *pool, struct cbs_range range)
 }
 
 /* All or part of one allocation has been freed. */
-void cbs_debug_free(struct cbs_pool *pool, struct cbs_range part)
+void cbs_debug_free(struct cbs_pool *pool, struct cbs_range part, gfp_t gfp)
 {
 	struct record *record = find(pool, part);
 	struct cbs_range high;
@@ -134,7 +135,7 @@ void cbs_debug_free(struct cbs_pool *pool, struct cbs_range part)
 	if (record->range.base < part.base) {
 		record->range.limit = part.base;
 		if (cbs_range_size(&high))
-			add(pool, high, record->stack);
+			add(pool, high, record->stack, gfp);
 	} else if (cbs_range_size(&high)) {
 		record->range = high;
 	} else {
@@ -155,10 +156,10 @@ void cbs_debug_finish(struct cbs_pool *pool)
 	struct record *record;
 
 	while ((record = record_of(rb_first(&pool->records)))) {
-		pr_warn("%s:   allocation at %#llx of size %#llx\n", pool->label,
-			record->range.base, cbs_range_size(&record->range));
+		cbs_warn("%s:   allocation at %#llx of size %#llx", pool->label,
+			 record->range.base, cbs_range_size(&record->range));
 		print_stack(pool, record->stack);
-		cbs_debug_free(pool, record->range);
+		cbs_debug_free(pool, record->range, CBS_GFP_ATOMIC);
 		cond_resched();
 	}
 }

@@ -7,6 +7,29 @@
 /* Time for memory to come back, before the work item tries again. */
 #define WORK_DELAY	(HZ / 10)
 
+/* Built in, a pool may be in use before this is set, and before there are timers. */
+static struct workqueue_struct *workqueue __read_mostly;
+
+/*
+ * A shrinker may wait for the work item, when it destroys a pool. Freezable, so
+ * that the work leaves a suspended device alone.
+ */
+int __init cbs_reserve_init(void)
+{
+	struct workqueue_struct *wq;
+
+	wq = alloc_workqueue("cbs", WQ_MEM_RECLAIM | WQ_FREEZABLE | WQ_UNBOUND, 0);
+	/* Pairs with the READ_ONCE() in cbs_reserve_tidy_later(). */
+	smp_store_release(&workqueue, wq);
+	return wq ? 0 : -ENOMEM;
+}
+
+void cbs_reserve_exit(void)
+{
+	destroy_workqueue(workqueue);
+	workqueue = NULL;
+}
+
 /* Add @count blocks to @spares, all or none. Or ask the frame to, with -EAGAIN. */
 int cbs_supply_get(struct cbs_supply *supply, struct cbs_spares *spares, unsigned long count)
 {
@@ -69,16 +92,25 @@ bool cbs_reserve_trim(struct cbs_pool *pool)
 /* Queue the pool's work item. This needs no lock. */
 void cbs_reserve_tidy_later(struct cbs_pool *pool)
 {
-	/* Freezable, so that it leaves a suspended device alone. */
-	queue_delayed_work(system_freezable_wq, &pool->work, WORK_DELAY);
+	struct workqueue_struct *wq = READ_ONCE(workqueue);
+
+	if (wq)
+		queue_delayed_work(wq, &pool->work, WORK_DELAY);
+}
+
+/* This may sleep, and so is called without the lock. */
+void cbs_reserve_cancel_tidying(struct cbs_pool *pool)
+{
+	if (READ_ONCE(workqueue))
+		cancel_delayed_work_sync(&pool->work);
 }
 
 /* Do a bounded part of the tidying after a call, and leave the rest for later. */
-void cbs_reserve_tidy_some(struct cbs_pool *pool, bool changed)
+void cbs_reserve_tidy_some(struct cbs_pool *pool, bool changed, gfp_t gfp)
 {
 	note_takeover(pool);
 	if (changed)
-		cbs_core_drain(&pool->free, CBS_DRAIN_STEP);
+		cbs_core_drain(&pool->free, CBS_DRAIN_STEP, gfp);
 	if (!cbs_reserve_trim(pool))
 		cbs_reserve_tidy_later(pool);
 }

@@ -24,16 +24,24 @@ struct cbs_supply {
 	unsigned long count;
 };
 
-static inline gfp_t cbs_slab_gfp(gfp_t gfp)
+/* For a call that takes no flags. */
+#define CBS_SUPPLY_ATOMIC	(&(const struct cbs_supply){ .gfp = GFP_ATOMIC })
+
+/* The flags for a block that the change can do without, because it has a list. */
+static __always_inline gfp_t cbs_supply_atomic(const struct cbs_supply *supply)
 {
-	return (gfp & ~GFP_ZONEMASK) | __GFP_NOWARN;
+	return CBS_GFP_ATOMIC | (supply->gfp & __GFP_ACCOUNT);
 }
+
+int cbs_reserve_init(void);
+void cbs_reserve_exit(void);
 
 int cbs_supply_get(struct cbs_supply *supply, struct cbs_spares *spares, unsigned long count);
 int cbs_reserve_refill(struct cbs_pool *pool, struct cbs_supply *supply, long growth);
 bool cbs_reserve_trim(struct cbs_pool *pool);
 void cbs_reserve_tidy_later(struct cbs_pool *pool);
-void cbs_reserve_tidy_some(struct cbs_pool *pool, bool changed);
+void cbs_reserve_cancel_tidying(struct cbs_pool *pool);
+void cbs_reserve_tidy_some(struct cbs_pool *pool, bool changed, gfp_t gfp);
 
 /*
  * The spare blocks that the pool lacks, if F + L + S is to gain @growth.
@@ -75,10 +83,11 @@ static __always_inline int cbs_reserve_ensure(struct cbs_pool *pool, struct cbs_
 }
 
 /* Call this last in each hold of the lock that may have @changed the space. */
-static __always_inline void cbs_reserve_tidy(struct cbs_pool *pool, bool changed)
+static __always_inline void cbs_reserve_tidy(struct cbs_pool *pool, const struct cbs_supply *supply,
+					     bool changed)
 {
 	if (unlikely(cbs_reserve_needs_tidying(pool)))
-		cbs_reserve_tidy_some(pool, changed);
+		cbs_reserve_tidy_some(pool, changed, cbs_supply_atomic(supply));
 }
 
 #endif /* _CBS_POOL_SPACE_RESERVE_H */

@@ -105,21 +105,21 @@ static long growth(struct cbs *free, const struct cbs_range *pieces, unsigned in
 	return sum;
 }
 
-static int take_all(struct cbs_pool *pool, struct cbs_range *pieces, unsigned int count)
+static int take_all(struct cbs_pool *pool, struct cbs_range *pieces, unsigned int count, gfp_t gfp)
 {
 	unsigned int i;
 
 	for (i = 0; i < count; i++) {
 		/* With the blocks reserved, only damage to the list can fail this. */
-		if (cbs_core_delete(&pool->free, pieces[i].base, pieces[i].limit)) {
+		if (cbs_core_delete(&pool->free, pieces[i].base, pieces[i].limit, gfp)) {
 			while (i--)
-				cbs_core_insert(&pool->free, pieces[i].base, pieces[i].limit);
+				cbs_core_insert(&pool->free, pieces[i].base, pieces[i].limit, gfp);
 			return -EBUSY;
 		}
 	}
 	cbs_space_count(pool, count);
 	for (i = 0; i < count && pool->debug; i++)
-		cbs_debug_add(pool, pieces[i]);
+		cbs_debug_add(pool, pieces[i], gfp);
 	return 0;
 }
 
@@ -140,7 +140,7 @@ int cbs_space_scatter(struct cbs_pool *pool, struct cbs_supply *supply, const st
 		err = cbs_reserve_ensure(pool, supply, growth(&pool->free, pieces, chosen), false);
 		if (err)
 			return err;
-		err = take_all(pool, pieces, chosen);
+		err = take_all(pool, pieces, chosen, cbs_supply_atomic(supply));
 	} while (err && lost != pool->free.list.lost);
 
 	if (!err)

@@ -11,11 +11,11 @@
 
 #include "debug.h"
 #include "reserve.h"
+#include "waiters.h"
 
 /* span.c */
 int cbs_space_add(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range range);
 int cbs_space_remove(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range range);
-bool cbs_space_could_fit(struct cbs_pool *pool, struct cbs_query q);
 
 /* change.c */
 int cbs_space_alloc_at(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range range);
@@ -50,15 +50,6 @@ static __always_inline void cbs_space_count(struct cbs_pool *pool, unsigned int 
 	pool->history.peak_used = max(pool->history.peak_used, cbs_pool_used(pool));
 }
 
-/* Call this under the lock, or a waiter could destroy the pool meanwhile. */
-static __always_inline void cbs_space_wake(struct cbs_pool *pool)
-{
-	if (unlikely(pool->waiters)) {
-		WRITE_ONCE(pool->generation, pool->generation + 1);
-		wake_up_interruptible_all(&pool->wait);
-	}
-}
-
 /* Make @range, which @spot holds, a new allocation. */
 static __always_inline int cbs_space_take(struct cbs_pool *pool, struct cbs_supply *supply,
 					  const struct cbs_spot *spot, struct cbs_range range,
@@ -67,18 +58,19 @@ static __always_inline int cbs_space_take(struct cbs_pool *pool, struct cbs_supp
 	/* L gains one, and F gains the remnants for the range that they were. */
 	int growth = cbs_range_remnants(&spot->range, range.base, range.limit);
 	int err = cbs_reserve_ensure(pool, supply, growth, quick);
+	gfp_t gfp = cbs_supply_atomic(supply);
 
 	if (unlikely(err))
 		return err;
 	if (quick)
 		cbs_core_take_low(&pool->free, spot->block, range.limit);
 	else
-		err = cbs_core_take(&pool->free, spot->block, range.base, range.limit);
+		err = cbs_core_take(&pool->free, spot->block, range.base, range.limit, gfp);
 	if (unlikely(err))
 		return err;
 	cbs_space_count(pool, 1);
 	if (unlikely(pool->debug))
-		cbs_debug_add(pool, range);
+		cbs_debug_add(pool, range, gfp);
 	return 0;
 }
 
@@ -103,9 +95,9 @@ static __always_inline int cbs_space_alloc(struct cbs_pool *pool, struct cbs_sup
 
 /* Make @range free, leaving @remnants pieces of the allocation that it was part of. */
 static __always_inline int cbs_space_give_back(struct cbs_pool *pool, struct cbs_range range,
-					       int remnants)
+					       int remnants, gfp_t gfp)
 {
-	int err = cbs_core_insert(&pool->free, range.base, range.limit);
+	int err = cbs_core_insert(&pool->free, range.base, range.limit, gfp);
 
 	if (unlikely(err))
 		return err;
@@ -115,8 +107,8 @@ static __always_inline int cbs_space_give_back(struct cbs_pool *pool, struct cbs
 	else
 		pool->parts = max(pool->parts + remnants, pool->free.tree.count + 1) - 1;
 	if (unlikely(pool->debug))
-		cbs_debug_free(pool, range);
-	cbs_space_wake(pool);
+		cbs_debug_free(pool, range, gfp);
+	cbs_waiters_offer(pool, range);
 	return 0;
 }
 
@@ -131,7 +123,7 @@ static __always_inline int cbs_space_free(struct cbs_pool *pool, struct cbs_rang
 		err = likely(cbs_space_span(pool, range)) ? 0 : -ERANGE;
 	if (unlikely(err))
 		return err;
-	return cbs_space_give_back(pool, range, 0);
+	return cbs_space_give_back(pool, range, 0, CBS_GFP_ATOMIC);
 }
 
 #endif /* _CBS_POOL_SPACE_SPACE_H */

@@ -18,13 +18,13 @@ int cbs_space_add(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_r
 	err = cbs_reserve_ensure(pool, supply, 2, false);
 	if (err)
 		return err;
-	if (cbs_core_insert(&pool->spans, range.base, range.limit))
+	if (cbs_core_insert(&pool->spans, range.base, range.limit, CBS_GFP_ATOMIC))
 		return cbs_supply_get(supply, &spans->spares, 1);
 	cbs_spares_trim(&spans->spares, 0);
 	pool->parts += spans->count - had;
-	cbs_space_wake(pool);
-	err = cbs_core_insert(&pool->free, range.base, range.limit);
+	err = cbs_core_insert(&pool->free, range.base, range.limit, CBS_GFP_ATOMIC);
 	pool->parts = max(pool->parts, pool->free.tree.count);
+	cbs_waiters_offer(pool, range);
 	return err;
 }
 
@@ -46,20 +46,10 @@ int cbs_space_remove(struct cbs_pool *pool, struct cbs_supply *supply, struct cb
 	err = cbs_reserve_ensure(pool, supply, growth, false);
 	if (err)
 		return err;
-	if (cbs_core_delete(&pool->spans, range.base, range.limit))
+	if (cbs_core_delete(&pool->spans, range.base, range.limit, CBS_GFP_ATOMIC))
 		return cbs_supply_get(supply, &spans->spares, 1);
 	cbs_spares_trim(&spans->spares, 0);
 	pool->parts += spans->count - had;
-	/* A waiter's request may now be one that can never fit. */
-	cbs_space_wake(pool);
-	return cbs_core_take(&pool->free, spot.block, range.base, range.limit);
-}
-
-/* Whether @q would fit if every span were free. */
-bool cbs_space_could_fit(struct cbs_pool *pool, struct cbs_query q)
-{
-	u64 addr;
-
-	q.fit = CBS_FIT_FIRST;
-	return cbs_tree_search(&pool->spans.tree, &q, &addr);
+	cbs_waiters_wake_hopeless(pool);
+	return cbs_core_take(&pool->free, spot.block, range.base, range.limit, CBS_GFP_ATOMIC);
 }

@@ -198,6 +198,15 @@ last_failure_fit: first last_failure_free: 96 last_failure_largest: 48"
 	same "$(stat_of p peak_used) $(stat_of p used)" '4096 4000'
 }
 
+growing_in_place_raises_the_peak() {
+	pool create 0 0 p
+	pool add 0 0 0x1000
+	pool take 0 0 0x100
+	pool grow 0 0 0x100
+	pool free 0 0 0x200
+	same "$(stat_of p peak_used) $(stat_of p used)" '512 0'
+}
+
 takeovers_are_counted() {
 	full p 0x10000
 	for count in 1 2; do
@@ -264,5 +273,5 @@ run_suite debugfs files_show_ranges_tree_and_stats a_full_pool_shows_as_all_used
 	a_debug_pool_names_the_stack_of_each_leak damage_is_counted_and_reported_once \
 	stats_say_why_an_allocation_failed takeovers_are_counted the_map_draws_the_spans_end_to_end \
 	the_summary_lists_every_pool a_driver_can_print_a_pool_into_its_own_file \
-	a_managed_pool_goes_with_its_device
+	a_managed_pool_goes_with_its_device growing_in_place_raises_the_peak
 rmmod cbs_fixture cbs

@@ -31,6 +31,7 @@ built_in_it_passes_under_kunit_py() {
 	output=$(python3 -B tools/testing/kunit/kunit.py run --kunitconfig=lib/cbs --jobs="$jobs" 2>&1) ||
 		same "$(tail -n 40 <<<"$output")" 'a pass'
 	has "$output" 'Testing complete. Ran [0-9]{3,} tests: passed'
+	has "$output" 'PASSED. a_pool_works_as_soon_as_the_slab_does'
 }
 
 built_in_it_starts_before_the_drivers() {
