@@ -62,7 +62,9 @@ static noinline int alloc_size(struct cbs_pool *pool, u64 size, gfp_t gfp, u64 *
  */
 int cbs_pool_alloc(struct cbs_pool *pool, u64 size, gfp_t gfp, u64 *addr)
 {
-	if (likely(!alloc(pool, &(struct cbs_request){ .size = size }, gfp, addr, true)))
+	const struct cbs_request req = { .size = size };
+
+	if (likely(!alloc(pool, &req, gfp, addr, true)))
 		return 0;
 	return cbs_pool_result(pool, alloc_size(pool, size, gfp, addr), 0, size);
 }

@@ -14,7 +14,7 @@
  */
 static __always_inline int cbs_check_pool(const struct cbs_pool *pool)
 {
-	if (unlikely(IS_ERR_OR_NULL(pool)))
+	if (IS_ERR_OR_NULL(pool))
 		return -EINVAL;
 	return unlikely(READ_ONCE(pool->free.caller) == current) ? -EDEADLK : 0;
 }

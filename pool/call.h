@@ -68,11 +68,11 @@ static __always_inline void cbs_call_begin_search(struct cbs_call *call, const s
 	__acquires(&call->pool->lock)
 {
 	const struct cbs_freelist *fl = &call->pool->free.list;
+	u64 start = q->fit == CBS_FIT_LAST ? q->window.limit : q->window.base;
 
 	cbs_call_lock(call);
 	if (unlikely(fl->count) && q->size <= fl->largest)
-		call->irq = cbs_call_seek(call->pool, call->irq,
-					  q->fit == CBS_FIT_LAST ? q->window.limit : q->window.base);
+		call->irq = cbs_call_seek(call->pool, call->irq, start);
 }
 
 /* Whether the caches may hold free ranges that the call cannot see. */

@@ -240,7 +240,9 @@ static void use_pool(struct trial *t)
 
 static void a_pool_keeps_its_promises(struct kunit *test)
 {
-	static const unsigned int flags[] = { 0, CBS_POOL_PERCPU, CBS_POOL_BEST_FIT, CBS_POOL_DEBUG };
+	static const unsigned int flags[] = {
+		0, CBS_POOL_PERCPU, CBS_POOL_BEST_FIT, CBS_POOL_DEBUG
+	};
 	int kind, i;
 
 	for (kind = KIND_MEM; kind <= KIND_NONE; kind++) {
@@ -378,7 +380,8 @@ static void use_cbs(struct trial *t)
 	CHECK(t, !cbs_iterate(cbs, check_block, t) && !cbs_iterate_large(cbs, check_block, t));
 	CHECK(t, !cbs_describe(cbs, t->m) && !cbs_check(cbs));
 	CHECK(t, !cbs_find_first(cbs, WORD, CBS_DELETE_LOW, &found, NULL) && !found.base);
-	CHECK(t, !cbs_find_last(cbs, WORD, CBS_DELETE_NONE, &found, NULL) && found.base == 9 * WORD);
+	CHECK(t, !cbs_find_last(cbs, WORD, CBS_DELETE_NONE, &found, NULL));
+	CHECK(t, found.base == 9 * WORD);
 	CHECK(t, !cbs_find_largest(cbs, CBS_DELETE_ENTIRE, &found, NULL) && found.base == 2 * WORD);
 	CHECK(t, !cbs_finish(cbs));
 }

@@ -13,6 +13,7 @@
 #include "common.h"
 
 #define GRAINS	1024
+#define SIZE	(GRAINS * WORD)
 
 /* A pool with work pending: it has listed ranges, and no memory for them. */
 static void list_some(struct kunit *test, struct cbs_pool *pool)
@@ -49,7 +50,7 @@ static void a_shrinker_may_destroy_a_pool_without_a_name(struct kunit *test)
 		int i;
 
 		cbs_test_starve(0);
-		pool = cbs_test_pool(test, KIND_MEM, WORD, flags, 0, GRAINS * WORD);
+		pool = cbs_test_pool(test, KIND_MEM, WORD, flags, 0, SIZE);
 		list_some(test, pool);
 		for (i = 3; i < 100; i += 2)
 			KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, i * WORD, WORD), 0);
@@ -82,14 +83,14 @@ static bool note_flags(gfp_t gfp)
 static void split_in_every_way(struct kunit *test, struct cbs_pool *pool, gfp_t gfp)
 {
 	struct cbs_request req = { .size = 4 * WORD, .align = 8 * WORD };
-	u64 addr, at = 16 * GRAINS * WORD;
+	u64 addr, at = 16 * SIZE;
 	struct cbs_range piece;
 	int i;
 
 	for (i = 0; i < 200; i++, at += 4 * WORD) {
 		KUNIT_ASSERT_EQ(test, cbs_pool_alloc_with(pool, &req, gfp, &addr), 0);
-		KUNIT_ASSERT_EQ(test,
-				cbs_pool_free_part(pool, addr, req.size, addr + WORD, WORD, gfp), 0);
+		KUNIT_ASSERT_EQ(test, cbs_pool_free_part(pool, addr, req.size, addr + WORD, WORD,
+							 gfp), 0);
 		KUNIT_ASSERT_EQ(test, cbs_pool_alloc_wait(pool, &req, gfp, 0, &addr), 0);
 		KUNIT_ASSERT_EQ(test, cbs_pool_alloc_at(pool, at, 2 * WORD, gfp), 0);
 		KUNIT_ASSERT_EQ(test, cbs_pool_alloc_at(pool, at + 2 * WORD, WORD, gfp), 0);
@@ -111,7 +112,7 @@ static void every_block_is_charged_if_the_call_asks(struct kunit *test)
 	for (i = 0; i < 2 * ARRAY_SIZE(gfps); i++) {
 		struct cbs_pool *pool = cbs_test_pool(test, cbs_test_kind(test), WORD,
 						      i % 2 ? CBS_POOL_PERCPU : 0, 0,
-						      32 * GRAINS * WORD);
+						      32 * SIZE);
 		gfp_t gfp = gfps[i / 2];
 
 		made = 0;
@@ -120,7 +121,7 @@ static void every_block_is_charged_if_the_call_asks(struct kunit *test)
 		split_in_every_way(test, pool, gfp);
 		KUNIT_EXPECT_GT(test, made, 500);
 		KUNIT_EXPECT_EQ(test, made_charged, gfp & __GFP_ACCOUNT ? made : 0);
-		cbs_test_free_all(test, pool, 32 * GRAINS * WORD);
+		cbs_test_free_all(test, pool, 32 * SIZE);
 		KUNIT_EXPECT_EQ(test, made_from_reserves, 0);
 	}
 }
@@ -190,7 +191,7 @@ static void expect_lines(struct kunit *test, int count)
 
 static void a_console_may_use_the_pool_that_reports_a_double_free(struct kunit *test)
 {
-	struct cbs_pool *pool = cbs_test_pool(test, KIND_NONE, WORD, CBS_POOL_PERCPU, 0, GRAINS * WORD);
+	struct cbs_pool *pool = cbs_test_pool(test, KIND_NONE, WORD, CBS_POOL_PERCPU, 0, SIZE);
 
 	watch_console(test, pool, "freed twice");
 	KUNIT_ASSERT_EQ(test, cbs_pool_alloc_at(pool, 0, 2 * WORD, GFP_KERNEL), 0);
@@ -205,7 +206,7 @@ static void a_console_may_use_the_pool_that_reports_a_double_free(struct kunit *
 
 static void a_console_may_use_the_pool_that_reports_damage(struct kunit *test)
 {
-	struct cbs_pool *pool = cbs_test_pool(test, KIND_MEM, WORD, 0, 0, GRAINS * WORD);
+	struct cbs_pool *pool = cbs_test_pool(test, KIND_MEM, WORD, 0, 0, SIZE);
 	int i;
 
 	watch_console(test, pool, "written over");
@@ -220,7 +221,7 @@ static void a_console_may_use_the_pool_that_reports_damage(struct kunit *test)
 
 static void a_console_may_use_the_pool_that_reports_a_wrong_size(struct kunit *test)
 {
-	struct cbs_pool *pool = cbs_test_pool(test, KIND_NONE, WORD, CBS_POOL_DEBUG, 0, GRAINS * WORD);
+	struct cbs_pool *pool = cbs_test_pool(test, KIND_NONE, WORD, CBS_POOL_DEBUG, 0, SIZE);
 
 	watch_console(test, pool, "is not the allocation");
 	KUNIT_ASSERT_EQ(test, cbs_pool_alloc_at(pool, 0, 2 * WORD, GFP_KERNEL), 0);
@@ -248,7 +249,7 @@ static void a_console_may_use_the_pool_whose_callback_misbehaves(struct kunit *t
 	struct cbs_pool *pool = cbs_test_create(test, &config);
 
 	watch_console(test, pool, "cbs_pool_free: ");
-	KUNIT_ASSERT_EQ(test, cbs_pool_add(pool, 0, GRAINS * WORD), 0);
+	KUNIT_ASSERT_EQ(test, cbs_pool_add(pool, 0, SIZE), 0);
 	expect_lines(test, 2);
 }
 
@@ -263,14 +264,14 @@ static void destroy_makes_no_callbacks(struct kunit *test)
 	struct cbs_pool_config config = {
 		.grain = WORD,
 		.flags = CBS_POOL_PERCPU,
-		.backing = cbs_test_backing(test, cbs_test_kind(test), 0, GRAINS * WORD),
+		.backing = cbs_test_backing(test, cbs_test_kind(test), 0, SIZE),
 		.callbacks = { count_callback, count_callback, count_callback, count_callback,
 			       .data = count },
 	};
 	struct cbs_pool *pool = cbs_test_create(test, &config);
 	u64 addr;
 
-	KUNIT_ASSERT_EQ(test, cbs_pool_add(pool, 0, GRAINS * WORD), 0);
+	KUNIT_ASSERT_EQ(test, cbs_pool_add(pool, 0, SIZE), 0);
 	KUNIT_ASSERT_EQ(test, cbs_pool_alloc(pool, WORD, GFP_KERNEL, &addr), 0);
 	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, addr, WORD), 0);
 	KUNIT_ASSERT_GT(test, atomic_xchg(count, 0), 0);

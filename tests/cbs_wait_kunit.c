@@ -274,7 +274,9 @@ static void a_free_wakes_only_a_waiter_whom_it_may_satisfy(struct kunit *test)
 	struct waiter *large = waiter_asleep(test, pool, 2 * WORD), *elsewhere, *w[64];
 	int i;
 
-	elsewhere = waiter_queued(test, (struct waiter){ pool, { WORD, .window_base = 127 * WORD } });
+	elsewhere = waiter_queued(test, (struct waiter){
+		pool, { .size = WORD, .window_base = 127 * WORD }
+	});
 	for (i = 0; i < ARRAY_SIZE(w); i++)
 		w[i] = waiter_asleep(test, pool, WORD);
 	count_wake_ups();
@@ -339,7 +341,8 @@ static void serve_in_order(struct kunit *test, unsigned int flags)
 	KUNIT_ASSERT_EQ(test, cbs_pool_alloc(pool, WORD, GFP_KERNEL, &addr), 0);
 	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, addr, WORD), 0);
 	req.size = 17 * WORD;
-	KUNIT_EXPECT_EQ(test, cbs_pool_alloc_wait(pool, &req, GFP_KERNEL, PATIENCE, &addr), -ENOSPC);
+	KUNIT_EXPECT_EQ(test, cbs_pool_alloc_wait(pool, &req, GFP_KERNEL, PATIENCE, &addr),
+			-ENOSPC);
 	KUNIT_ASSERT_EQ(test, cbs_test_sleepers(pool), 3);
 
 	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, 7 * WORD, WORD), 0);
@@ -360,7 +363,8 @@ static void a_fair_pool_serves_in_order_of_arrival(struct kunit *test)
 
 static void a_large_request_is_served_among_busy_small_ones(struct kunit *test)
 {
-	struct cbs_pool *pool = cbs_test_pool(test, cbs_test_kind(test), WORD, CBS_POOL_FAIR, 0, SIZE);
+	struct cbs_pool *pool = cbs_test_pool(test, cbs_test_kind(test), WORD, CBS_POOL_FAIR, 0,
+					      SIZE);
 	struct cbs_request req = { .size = 8 * WORD };
 	struct waiter *w[12];
 	u64 addr;
@@ -369,7 +373,8 @@ static void a_large_request_is_served_among_busy_small_ones(struct kunit *test)
 	for (i = 0; i < ARRAY_SIZE(w); i++)
 		w[i] = waiter_start(test, (struct waiter){ pool, { WORD }, .rounds = UINT_MAX });
 	for (i = 0; i < 20; i++) {
-		KUNIT_ASSERT_EQ(test, cbs_pool_alloc_wait(pool, &req, GFP_KERNEL, PATIENCE, &addr), 0);
+		KUNIT_ASSERT_EQ(test, cbs_pool_alloc_wait(pool, &req, GFP_KERNEL, PATIENCE, &addr),
+				0);
 		KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, addr, req.size), 0);
 		schedule_timeout_uninterruptible(1);
 	}
