@@ -21,7 +21,7 @@ ccflags-y += -fprofile-update=atomic
 endif
 
 obj-$(CONFIG_CBS) += cbs.o
-cbs-y := $(addprefix set/,log.o range.o inband.o block.o index.o tree.o)
+cbs-y := $(addprefix set/,log.o range.o inband.o list.o block.o index.o tree.o)
 cbs-y += cbs_freelist.o cbs_core.o
 cbs-y += $(addprefix pool/space/,debug.o reserve.o waiters.o)
 cbs-y += $(addprefix pool/space/,change.o scatter.o span.o stats.o)

@@ -7,7 +7,7 @@
 #ifndef _CBS_CORE_H
 #define _CBS_CORE_H
 
-#include "cbs_freelist.h"
+#include "set/list.h"
 #include "set/tree.h"
 
 /* How many listed ranges an insert or a delete tries to move to the tree. */

@@ -1,34 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The Freelist as the CBS uses it: with arguments that are already checked. */
 #ifndef _CBS_FREELIST_H
 #define _CBS_FREELIST_H
 
-#include <linux/cbs_freelist.h>
-
-#include "set/range.h"
-
-static inline bool cbs_backed(const struct cbs_backing *backing)
-{
-	return backing->mem || backing->io;
-}
-
-static inline u64 cbs_list_size(const struct cbs_freelist *fl)
-{
-	return fl->low.size + fl->high.size;
-}
-
 void cbs_freelist_seed(void);
-bool cbs_list_covers(const struct cbs_freelist *fl, u64 base, u64 limit);
-
-bool cbs_list_seek(struct cbs_freelist *fl, u64 addr, unsigned long budget);
-bool cbs_list_next(struct cbs_freelist *fl, u64 addr, struct cbs_range *range);
-bool cbs_list_search(struct cbs_freelist *fl, const struct cbs_query *q,
-		     struct cbs_range *range, u64 *addr);
-u64 cbs_list_largest(struct cbs_freelist *fl);
-
-int cbs_list_absorb(struct cbs_freelist *fl, struct cbs_range *range);
-void cbs_list_add(struct cbs_freelist *fl, struct cbs_range range);
-int cbs_list_delete(struct cbs_freelist *fl, u64 base, u64 limit, struct cbs_range *old);
-struct cbs_range cbs_list_pop(struct cbs_freelist *fl);
 
 #endif /* _CBS_FREELIST_H */

@@ -6,6 +6,7 @@
 #include <linux/module.h>
 #include <linux/sched/mm.h>
 
+#include "../cbs_freelist.h"
 #include "../inspect/debugfs.h"
 #include "../inspect/pool_list.h"
 #include "../pool/args.h"
