@@ -3,8 +3,9 @@
  * The Coalescing Block Structure: a tree and a list that act as one set.
  *
  * A range has a block in the tree if one could be allocated, and is listed if
- * not. No two ranges overlap or touch, wherever each is kept. Every operation
- * looks at both, so no answer depends on where a range happens to be.
+ * not. No two ranges overlap or touch, wherever each is kept, but that they may
+ * touch at the edge of a bank. Every operation looks at both tree and list, so no
+ * answer depends on where a range happens to be.
  *
  * The callbacks describe the tree alone. Below, left and right are the sizes of
  * the blocks, or of the remnants, on either side of a change: 0 if there is none.
@@ -97,13 +98,13 @@ static __always_inline void add_isolated(struct cbs *cbs, struct cbs_gap gap,
 	if (likely(cbs->tree.spares.count))
 		after_change(cbs, cbs_tree_insert(&cbs->tree, gap, range), 0, plain);
 	else
-		cbs_list_add(&cbs->list, range);
+		cbs_lists_add(cbs, range);
 }
 
 /* Try for a spare block. Returns whether add_isolated() may be called. */
-static __always_inline bool prepare_isolated(struct cbs *cbs, gfp_t gfp)
+static __always_inline bool prepare_isolated(struct cbs *cbs, u64 addr, gfp_t gfp)
 {
-	return cbs_spares_ensure(&cbs->tree.spares, gfp) || cbs_core_backed(cbs);
+	return cbs_spares_ensure(&cbs->tree.spares, gfp) || cbs_lists_at(cbs, addr)->grain;
 }
 
 static __always_inline int insert(struct cbs *cbs, u64 base, u64 limit, gfp_t gfp, bool plain)
@@ -114,20 +115,20 @@ static __always_inline int insert(struct cbs *cbs, u64 base, u64 limit, gfp_t gf
 
 	if (gap.above && gap.above->range.base < limit)
 		return -EEXIST;
-	if (!plain && cbs->list.count && cbs_list_absorb(&cbs->list, &range))
+	if (!plain && cbs->listed.count && cbs_lists_absorb(cbs, &range))
 		return -EEXIST;
 
-	if (gap.below && gap.below->range.limit == base) {
+	if (gap.below && gap.below->range.limit == base && !cbs_banks_part_at(cbs, base)) {
 		left = cbs_range_size(&gap.below->range);
 		range.base = gap.below->range.base;
 	}
-	if (gap.above && gap.above->range.base == limit) {
+	if (gap.above && gap.above->range.base == limit && !cbs_banks_part_at(cbs, limit)) {
 		right = cbs_range_size(&gap.above->range);
 		range.limit = gap.above->range.limit;
 	}
 
 	if (!left && !right) {
-		if (!prepare_isolated(cbs, gfp))
+		if (!prepare_isolated(cbs, base, gfp))
 			return -ENOMEM;
 		add_isolated(cbs, gap, range, plain);
 		return 0;
@@ -160,7 +161,7 @@ static __always_inline int take(struct cbs *cbs, struct cbs_block *block, u64 ba
 		erase(cbs, block, plain);
 		return 0;
 	}
-	if (left && right && !prepare_isolated(cbs, gfp))
+	if (left && right && !prepare_isolated(cbs, base, gfp))
 		return -ENOMEM;
 	resize(cbs, block, left >= right ? low : high, false, plain);
 	if (left && right) {
@@ -175,7 +176,7 @@ static noinline int take_any(struct cbs *cbs, struct cbs_block *block, u64 base,
 			     gfp_t gfp)
 {
 	if (unlikely(!block))
-		return cbs_list_delete(&cbs->list, base, limit, NULL);
+		return cbs_lists_delete(cbs, base, limit);
 	return take(cbs, block, base, limit, gfp, false);
 }
 
@@ -209,8 +210,8 @@ int cbs_core_delete(struct cbs *cbs, u64 base, u64 limit, gfp_t gfp)
 /* Move up to @budget listed ranges to the tree, while blocks can be had. */
 void cbs_core_drain(struct cbs *cbs, unsigned long budget, gfp_t gfp)
 {
-	while (budget-- && cbs->list.count && cbs_spares_ensure(&cbs->tree.spares, gfp)) {
-		struct cbs_range range = cbs_list_pop(&cbs->list);
+	while (budget-- && cbs->listed.count && cbs_spares_ensure(&cbs->tree.spares, gfp)) {
+		struct cbs_range range = cbs_lists_pop(cbs);
 
 		add_isolated(cbs, cbs_tree_locate(&cbs->tree, range.base), range, false);
 	}
@@ -233,53 +234,36 @@ static void set_min_size(struct cbs *cbs, u64 min_size)
 	}
 }
 
-/* Find the first range that ends above @addr. */
-bool cbs_core_next(struct cbs *cbs, u64 addr, struct cbs_spot *spot)
+/* Find the first range that overlaps [base, limit). */
+bool cbs_core_find(struct cbs *cbs, u64 base, u64 limit, struct cbs_spot *spot)
 {
-	struct cbs_block *block = cbs_tree_locate(&cbs->tree, addr).above;
+	struct cbs_block *block = cbs_tree_locate(&cbs->tree, base).above;
 
-	spot->block = NULL;
-	if (unlikely(cbs->list.count) && !(block && block->range.base <= addr) &&
-	    cbs_list_next(&cbs->list, addr, &spot->range) &&
-	    (!block || spot->range.base < block->range.base))
+	spot->block = block && block->range.base < limit ? block : NULL;
+	if (spot->block) {
+		spot->range = block->range;
+		limit = block->range.base;
+	}
+	if (unlikely(cbs->listed.count) && base < limit &&
+	    cbs_lists_find(cbs, base, limit, &spot->range)) {
+		spot->block = NULL;
 		return true;
-	if (!block)
-		return false;
-	spot->block = block;
-	spot->range = block->range;
-	return true;
+	}
+	return spot->block;
 }
 
 /* Find the range that holds all of [base, limit). */
 bool cbs_core_holds(struct cbs *cbs, u64 base, u64 limit, struct cbs_spot *spot)
 {
-	return cbs_core_next(cbs, base, spot) && cbs_range_holds(&spot->range, base, limit);
-}
-
-/* Look on the list for a better answer than @spot, which the tree gave. */
-bool cbs_core_search_list(struct cbs *cbs, const struct cbs_query *query, struct cbs_spot *spot)
-{
-	struct cbs_query q = *query;
-	struct cbs_spot listed = {};
-
-	if (spot->block && q.fit == CBS_FIT_FIRST)
-		q.window.limit = spot->addr;
-	else if (spot->block && q.fit == CBS_FIT_LAST)
-		q.window.base = spot->addr;
-	if (!cbs_list_search(&cbs->list, &q, &listed.range, &listed.addr))
-		return spot->block;
-
-	if (!spot->block || q.fit != CBS_FIT_BEST || cbs_range_better(&listed.range, &spot->range))
-		*spot = listed;
-	return true;
+	return cbs_core_find(cbs, base, base + 1, spot) && limit <= spot->range.limit;
 }
 
 u64 cbs_core_largest(struct cbs *cbs)
 {
 	u64 largest = cbs_tree_largest(&cbs->tree);
 
-	if (unlikely(cbs->list.count) && cbs->list.largest > largest)
-		return max(largest, cbs_list_largest(&cbs->list));
+	if (unlikely(cbs->listed.largest > largest))
+		return max(largest, cbs_lists_largest(cbs));
 	return largest;
 }
 
@@ -288,9 +272,9 @@ void cbs_core_stats(struct cbs *cbs, struct cbs_stats *stats)
 	/* First, since it may walk the list and find damage. */
 	stats->largest = cbs_core_largest(cbs);
 	stats->size = cbs_core_size(cbs);
-	stats->lost = cbs->list.lost;
-	stats->listed = cbs->list.count;
-	stats->ranges = cbs->tree.count + cbs->list.count;
+	stats->lost = cbs->listed.lost;
+	stats->listed = cbs->listed.count;
+	stats->ranges = cbs->tree.count + cbs->listed.count;
 }
 
 bool cbs_core_valid(struct cbs *cbs)
@@ -299,16 +283,19 @@ bool cbs_core_valid(struct cbs *cbs)
 	struct cbs_spot spot;
 	u64 end = 0;
 
-	if (!cbs_tree_valid(&cbs->tree) || (cbs_core_backed(cbs) && cbs_freelist_check(&cbs->list)))
+	if (!cbs_tree_valid(&cbs->tree) || !cbs_lists_valid(cbs))
 		return false;
 	/* A range that overlaps another is either skipped or begins too early. */
 	for (; cbs_core_next(cbs, end, &spot); end = spot.range.limit) {
-		if ((count++ && spot.range.base <= end) ||
+		struct cbs_freelist *fl = cbs_lists_at(cbs, spot.range.base);
+
+		if (spot.range.base < end ||
+		    (count++ && spot.range.base == end && !cbs_banks_part_at(cbs, end)) ||
 		    cbs_range_check(spot.range.base, spot.range.limit, cbs->grain) ||
-		    !cbs_core_covers(cbs, spot.range.base, spot.range.limit))
+		    (fl->grain && !cbs_list_covers(fl, spot.range.base, spot.range.limit)))
 			return false;
 	}
-	return count == cbs->tree.count + cbs->list.count;
+	return count == cbs->tree.count + cbs->listed.count;
 }
 
 /* End a change. Blocks that it released serve the list first. */
@@ -438,7 +425,7 @@ int cbs_drain(struct cbs *cbs, gfp_t gfp)
 	if (err)
 		return err;
 	might_alloc(gfp);
-	while (cbs->list.count) {
+	while (cbs->listed.count) {
 		struct cbs_spares fresh = cbs_spares_like(&cbs->tree.spares);
 
 		/* Apart from the CBS, which a shrinker may use while this allocates. */

@@ -7,8 +7,7 @@
 #ifndef _CBS_CORE_H
 #define _CBS_CORE_H
 
-#include "set/list.h"
-#include "set/tree.h"
+#include "set/bank.h"
 
 /* How many listed ranges an insert or a delete tries to move to the tree. */
 #define CBS_DRAIN_STEP	4
@@ -33,6 +32,7 @@ static inline int cbs_core_usable(const struct cbs *cbs)
 	return cbs->caller ? -EDEADLK : 0;
 }
 
+/* Whether it has a backing of its own, apart from any banks. */
 static inline bool cbs_core_backed(const struct cbs *cbs)
 {
 	return cbs->list.grain;
@@ -41,12 +41,12 @@ static inline bool cbs_core_backed(const struct cbs *cbs)
 /* Whether the tree by address is all that there is to keep up. */
 static inline bool cbs_core_plain(const struct cbs *cbs)
 {
-	return !(cbs->list.count | cbs->notify | cbs->tree.indexed);
+	return !(cbs->listed.count | cbs->notify | cbs->tree.indexed);
 }
 
 static inline u64 cbs_core_size(const struct cbs *cbs)
 {
-	return cbs->tree.size + cbs_list_size(&cbs->list);
+	return cbs->tree.size + cbs->listed.size;
 }
 
 /* Whether the CBS may hold [base, limit). */
@@ -62,12 +62,17 @@ void cbs_core_take_low(struct cbs *cbs, struct cbs_block *block, u64 limit);
 int cbs_core_delete(struct cbs *cbs, u64 base, u64 limit, gfp_t gfp);
 void cbs_core_drain(struct cbs *cbs, unsigned long budget, gfp_t gfp);
 
-bool cbs_core_next(struct cbs *cbs, u64 addr, struct cbs_spot *spot);
+bool cbs_core_find(struct cbs *cbs, u64 base, u64 limit, struct cbs_spot *spot);
 bool cbs_core_holds(struct cbs *cbs, u64 base, u64 limit, struct cbs_spot *spot);
-bool cbs_core_search_list(struct cbs *cbs, const struct cbs_query *q, struct cbs_spot *spot);
 u64 cbs_core_largest(struct cbs *cbs);
 void cbs_core_stats(struct cbs *cbs, struct cbs_stats *stats);
 bool cbs_core_valid(struct cbs *cbs);
+
+/* Find the first range that ends above @addr. */
+static inline bool cbs_core_next(struct cbs *cbs, u64 addr, struct cbs_spot *spot)
+{
+	return cbs_core_find(cbs, addr, U64_MAX, spot);
+}
 
 /*
  * Find the place for @q.
@@ -91,8 +96,11 @@ static __always_inline bool cbs_core_search(struct cbs *cbs, const struct cbs_qu
 		if (quick)
 			spot->addr = spot->range.base;
 	}
-	if (!quick && unlikely(cbs->list.count))
-		return cbs_core_search_list(cbs, q, spot);
+	if (!quick && unlikely(cbs->listed.count) &&
+	    cbs_lists_search(cbs, *q, &spot->range, &spot->addr, spot->block)) {
+		spot->block = NULL;
+		return true;
+	}
 	return spot->block;
 }
 

@@ -7,7 +7,7 @@
 
 #include "cbs_dump.h"
 
-void cbs_dump_range(const struct cbs_spot *spot, struct seq_file *m)
+static void cbs_dump_range(const struct cbs_spot *spot, struct seq_file *m)
 {
 	cbs_range_describe(&spot->range, m);
 	seq_puts(m, spot->block ? "\n" : " listed\n");
@@ -44,8 +44,8 @@ int cbs_describe(struct cbs *cbs, struct seq_file *m)
 	if (err)
 		return err;
 	seq_printf(m, "cbs: grain %llu, min size %llu, %lu blocks, %lu listed, %llu bytes, %llu lost\n",
-		   cbs->grain, cbs->callbacks.min_size, cbs->tree.count, cbs->list.count,
-		   cbs_core_size(cbs), cbs->list.lost);
+		   cbs->grain, cbs->callbacks.min_size, cbs->tree.count, cbs->listed.count,
+		   cbs_core_size(cbs), cbs->listed.lost);
 	for (addr = 0; cbs_core_next(cbs, addr, &spot); addr = spot.range.limit)
 		cbs_dump_range(&spot, m);
 	seq_puts(m, "tree:\n");

@@ -1,11 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The lines that the dumps of a CBS and of a pool share. */
+/* The line that the dumps of a CBS and of a pool share. */
 #ifndef _CBS_INSPECT_CBS_DUMP_H
 #define _CBS_INSPECT_CBS_DUMP_H
 
 #include "../cbs_core.h"
 
-void cbs_dump_range(const struct cbs_spot *spot, struct seq_file *m);
 void cbs_dump_block(const struct cbs_block *block, struct seq_file *m);
 
 #endif /* _CBS_INSPECT_CBS_DUMP_H */

@@ -9,7 +9,6 @@
 #include <linux/seq_file.h>
 
 #include "../pool/cache.h"
-#include "../pool/query.h"
 #include "cbs_dump.h"
 #include "debugfs.h"
 #include "pool_dump.h"
@@ -25,14 +24,14 @@ static DEFINE_MUTEX(early_lock);
 
 static int stats_show(struct seq_file *m, void *unused)
 {
-	cbs_dump_stats(m->private, m);
+	cbs_dump_stats(m->private, &(struct cbs_printer){ cbs_dump_line_to_seq, m });
 	return 0;
 }
 DEFINE_SHOW_ATTRIBUTE(stats);
 
 static int map_show(struct seq_file *m, void *unused)
 {
-	cbs_dump_map(m->private, m);
+	cbs_dump_map(m->private, &(struct cbs_printer){ cbs_dump_line_to_seq, m });
 	return 0;
 }
 DEFINE_SHOW_ATTRIBUTE(map);
@@ -47,17 +46,16 @@ DEFINE_SHOW_ATTRIBUTE(summary);
 /**
  * struct walk - A reader's place. It is an address, so no lock is kept between lines.
  * @pool: The pool.
- * @set: Its free ranges, or its spans.
- * @show: Prints the current line.
- * @addr: Where the current line's range is looked for.
- * @spot: That range.
+ * @show: Prints the first line from an address on, and moves the address past it.
+ * @addr: Where the current line is looked for.
+ * @next: Where the line after it is.
+ * @ended: Whether there was no current line.
  */
 struct walk {
 	struct cbs_pool *pool;
-	struct cbs *set;
-	void (*show)(const struct cbs_spot *spot, struct seq_file *m);
-	u64 addr;
-	struct cbs_spot spot;
+	bool (*show)(struct cbs_pool *pool, u64 *addr, const struct cbs_printer *p);
+	u64 addr, next;
+	bool ended;
 };
 
 static void *walk_start(struct seq_file *m, loff_t *pos)
@@ -66,16 +64,17 @@ static void *walk_start(struct seq_file *m, loff_t *pos)
 
 	if (!*pos) {
 		walk->addr = 0;
+		walk->ended = false;
 		cbs_cache_drain(walk->pool, CBS_SUPPLY_ATOMIC);
 	}
-	return cbs_pool_next_range(walk->pool, walk->set, walk->addr, &walk->spot) ? walk : NULL;
+	return walk->ended ? NULL : walk;
 }
 
 static void *walk_next(struct seq_file *m, void *v, loff_t *pos)
 {
 	struct walk *walk = v;
 
-	walk->addr = walk->spot.range.limit;
+	walk->addr = walk->next;
 	++*pos;
 	cond_resched();
 	return walk_start(m, pos);
@@ -87,9 +86,11 @@ static void walk_stop(struct seq_file *m, void *v)
 
 static int walk_show(struct seq_file *m, void *v)
 {
+	struct cbs_printer p = { cbs_dump_line_to_seq, m };
 	struct walk *walk = v;
 
-	walk->show(&walk->spot, m);
+	walk->next = walk->addr;
+	walk->ended = !walk->show(walk->pool, &walk->next, &p);
 	return 0;
 }
 
@@ -100,18 +101,18 @@ static const struct seq_operations walk_ops = {
 	.show = walk_show,
 };
 
-static void show_node(const struct cbs_spot *spot, struct seq_file *m)
+/* This prints to the seq_file directly: a line is as long as the tree is deep. */
+static bool show_next_block(struct cbs_pool *pool, u64 *addr, const struct cbs_printer *p)
 {
-	struct walk *walk = m->private;
-	struct cbs_block *block;
-	unsigned long irq;
+	unsigned long irq = cbs_pool_lock(pool);
+	struct cbs_block *block = cbs_tree_locate(&pool->free.tree, *addr).above;
 
-	/* The spot's block may have gone since. */
-	irq = cbs_pool_lock(walk->pool);
-	block = cbs_tree_locate(&walk->set->tree, spot->range.base).above;
-	if (block && block->range.base == spot->range.base)
-		cbs_dump_block(block, m);
-	cbs_pool_unlock(walk->pool, irq);
+	if (block) {
+		cbs_dump_block(block, p->data);
+		*addr = block->range.limit;
+	}
+	cbs_pool_unlock(pool, irq);
+	return block;
 }
 
 /* The file's name says which of the three it is. */
@@ -123,14 +124,11 @@ static int walk_open(struct inode *inode, struct file *file)
 	if (!walk)
 		return -ENOMEM;
 	walk->pool = inode->i_private;
-	walk->set = &walk->pool->free;
-	walk->show = cbs_dump_range;
-	if (!strcmp(name, "tree")) {
-		walk->show = show_node;
-	} else if (!strcmp(name, "spans")) {
-		walk->set = &walk->pool->spans;
-		walk->show = cbs_dump_span;
-	}
+	walk->show = cbs_dump_next_range;
+	if (!strcmp(name, "tree"))
+		walk->show = show_next_block;
+	else if (!strcmp(name, "spans"))
+		walk->show = cbs_dump_next_span;
 	return 0;
 }
 

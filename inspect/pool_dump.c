@@ -7,12 +7,30 @@
 
 #include "../pool/args.h"
 #include "../pool/query.h"
-#include "cbs_dump.h"
 #include "pool_dump.h"
 #include "pool_list.h"
 
 #define MAP_COLUMNS	64
 #define MAP_CELLS	(4 * MAP_COLUMNS)
+
+/* No line is longer, but for those of the summary. */
+#define LINE_SIZE	128
+
+static __printf(2, 3) void print(const struct cbs_printer *p, const char *fmt, ...)
+{
+	char line[LINE_SIZE];
+	va_list args;
+
+	va_start(args, fmt);
+	vsnprintf(line, sizeof(line), fmt, args);
+	va_end(args);
+	p->fn(p->data, line);
+}
+
+void cbs_dump_line_to_seq(void *m, const char *line)
+{
+	seq_printf(m, "%s\n", line);
+}
 
 static const char * const causes[CBS_NR_CAUSES] = {
 	[CBS_CAUSE_FULL] = "full",
@@ -29,44 +47,44 @@ static const char * const fits[] = {
 	[CBS_FIT_BEST] = "best",
 };
 
-static void show_failures(const struct cbs_history *history, struct seq_file *m)
+static void show_failures(const struct cbs_history *history, const struct cbs_printer *p)
 {
 	const struct cbs_request *req = &history->request;
 	int cause;
 
 	for (cause = 0; cause < CBS_NR_CAUSES; cause++)
-		seq_printf(m, "failures_%s: %lu\n", causes[cause], history->failures[cause]);
+		print(p, "failures_%s: %lu", causes[cause], history->failures[cause]);
 	if (!req->size) {
-		seq_puts(m, "last_failure: none\n");
+		print(p, "last_failure: none");
 		return;
 	}
-	seq_printf(m, "last_failure: %s\n", causes[history->cause]);
-	seq_printf(m, "last_failure_size: %llu\n", req->size);
-	seq_printf(m, "last_failure_align: %llu\n", req->align);
-	seq_printf(m, "last_failure_phase: %llu\n", req->phase);
-	seq_printf(m, "last_failure_boundary: %llu\n", req->boundary);
-	seq_printf(m, "last_failure_window: 0x%llx-0x%llx\n", req->window_base,
-		   req->window_limit ?: U64_MAX);
-	seq_printf(m, "last_failure_fit: %s\n", fits[req->fit]);
-	seq_printf(m, "last_failure_free: %llu\n", history->free);
-	seq_printf(m, "last_failure_largest: %llu\n", history->largest);
+	print(p, "last_failure: %s", causes[history->cause]);
+	print(p, "last_failure_size: %llu", req->size);
+	print(p, "last_failure_align: %llu", req->align);
+	print(p, "last_failure_phase: %llu", req->phase);
+	print(p, "last_failure_boundary: %llu", req->boundary);
+	print(p, "last_failure_window: 0x%llx-0x%llx", req->window_base,
+	      req->window_limit ?: U64_MAX);
+	print(p, "last_failure_fit: %s", fits[req->fit]);
+	print(p, "last_failure_free: %llu", history->free);
+	print(p, "last_failure_largest: %llu", history->largest);
 }
 
-static noinline_for_stack void show_histogram(struct cbs_pool *pool, struct seq_file *m)
+static noinline_for_stack void show_histogram(struct cbs_pool *pool, const struct cbs_printer *p)
 {
 	unsigned long counts[64] = {};
 	struct cbs_spot spot;
 	u64 addr = 0;
 	int i;
 
-	while (cbs_pool_next_range(pool, &pool->free, addr, &spot)) {
+	while (cbs_pool_next_range(pool, addr, &spot)) {
 		addr = spot.range.limit;
 		counts[fls64(cbs_range_size(&spot.range)) - 1]++;
 		cond_resched();
 	}
 	for (i = 0; i < ARRAY_SIZE(counts); i++)
 		if (counts[i])
-			seq_printf(m, "ranges_from_%llu: %lu\n", BIT_ULL(i), counts[i]);
+			print(p, "ranges_from_%llu: %lu", BIT_ULL(i), counts[i]);
 }
 
 static u64 used_of(const struct cbs_pool_stats *stats)
@@ -74,26 +92,26 @@ static u64 used_of(const struct cbs_pool_stats *stats)
 	return stats->total - stats->free - stats->lost;
 }
 
-void cbs_dump_stats(struct cbs_pool *pool, struct seq_file *m)
+void cbs_dump_stats(struct cbs_pool *pool, const struct cbs_printer *p)
 {
 	struct cbs_pool_stats stats;
 	struct cbs_history history;
 
 	cbs_pool_snapshot(pool, &stats, &history);
-	seq_printf(m, "grain: %llu\n", pool->free.grain);
-	seq_printf(m, "total: %llu\n", stats.total);
-	seq_printf(m, "used: %llu\n", used_of(&stats));
-	seq_printf(m, "peak_used: %llu\n", history.peak_used);
-	seq_printf(m, "free: %llu\n", stats.free);
-	seq_printf(m, "largest: %llu\n", stats.largest);
-	seq_printf(m, "ranges: %lu\n", stats.ranges);
-	show_histogram(pool, m);
-	seq_printf(m, "listed: %lu\n", stats.listed);
-	seq_printf(m, "takeovers: %lu\n", history.takeovers);
-	seq_printf(m, "lost: %llu\n", stats.lost);
-	seq_printf(m, "metadata: %zu\n", stats.metadata);
-	seq_printf(m, "misuses: %ld\n", atomic_long_read(&pool->misuses));
-	show_failures(&history, m);
+	print(p, "grain: %llu", pool->free.grain);
+	print(p, "total: %llu", stats.total);
+	print(p, "used: %llu", used_of(&stats));
+	print(p, "peak_used: %llu", history.peak_used);
+	print(p, "free: %llu", stats.free);
+	print(p, "largest: %llu", stats.largest);
+	print(p, "ranges: %lu", stats.ranges);
+	show_histogram(pool, p);
+	print(p, "listed: %lu", stats.listed);
+	print(p, "takeovers: %lu", history.takeovers);
+	print(p, "lost: %llu", stats.lost);
+	print(p, "metadata: %zu", stats.metadata);
+	print(p, "misuses: %ld", atomic_long_read(&pool->misuses));
+	show_failures(&history, p);
 }
 
 static void show_row(struct cbs_pool *pool, void *m)
@@ -140,46 +158,89 @@ static char next_cell(struct cbs_pool *pool, u64 *addr, u64 size, u64 *start)
 }
 
 /* The spans are drawn end to end, so that the gaps between them take no room. */
-void cbs_dump_map(struct cbs_pool *pool, struct seq_file *m)
+void cbs_dump_map(struct cbs_pool *pool, const struct cbs_printer *p)
 {
 	struct cbs_pool_stats stats;
-	u64 size, addr = 0, start;
-	int i;
+	u64 size, addr = 0;
+	int row, i;
 
 	cbs_pool_get_stats(pool, &stats);
 	size = round_up(stats.total / MAP_CELLS + !!(stats.total % MAP_CELLS), pool->free.grain);
-	seq_printf(m, "%llu bytes a cell: '.' free, '#' used, 1-9 tenths used", size);
-	for (i = 0; i < MAP_CELLS; i++) {
-		char cell = next_cell(pool, &addr, size, &start);
+	print(p, "%llu bytes a cell: '.' free, '#' used, 1-9 tenths used", size);
+	for (row = 0; row < MAP_CELLS / MAP_COLUMNS; row++) {
+		char cells[MAP_COLUMNS + 1] = "";
+		u64 start, unused;
 
-		if (!cell)
+		for (i = 0; i < MAP_COLUMNS && (!i || cells[i - 1]); i++)
+			cells[i] = next_cell(pool, &addr, size, i ? &unused : &start);
+		if (!cells[0])
 			break;
-		if (i % MAP_COLUMNS == 0)
-			seq_printf(m, "\n%016llx ", start);
-		seq_putc(m, cell);
+		print(p, "%016llx %s", start, cells);
 	}
-	seq_putc(m, '\n');
 }
 
-void cbs_dump_span(const struct cbs_spot *span, struct seq_file *m)
+/* Print the line of the first span from *@addr on, and move @addr past it. */
+bool cbs_dump_next_span(struct cbs_pool *pool, u64 *addr, const struct cbs_printer *p)
 {
-	seq_puts(m, "span ");
-	cbs_dump_range(span, m);
+	struct cbs_span span;
+	u64 base;
+
+	if (!cbs_pool_next_span(pool, *addr, &span))
+		return false;
+	base = max(span.base, *addr);
+	*addr = span.base + span.size;
+	print(p, "span " CBS_RANGE_FORMAT, base, *addr, *addr - base);
+	return true;
 }
 
-static void show_set(struct cbs_pool *pool, struct cbs *set, struct seq_file *m,
-		     void (*show)(const struct cbs_spot *spot, struct seq_file *m))
+/* The same for a free range. */
+bool cbs_dump_next_range(struct cbs_pool *pool, u64 *addr, const struct cbs_printer *p)
 {
 	struct cbs_spot spot;
-	u64 addr = 0;
 
-	/* After an overflow, seq_file starts again with more room. */
-	while (!seq_has_overflowed(m) && cbs_pool_next_range(pool, set, addr, &spot)) {
-		show(&spot, m);
-		addr = spot.range.limit;
-		cond_resched();
-	}
+	if (!cbs_pool_next_range(pool, *addr, &spot))
+		return false;
+	*addr = spot.range.limit;
+	print(p, CBS_RANGE_FORMAT "%s", spot.range.base, *addr, cbs_range_size(&spot.range),
+	      spot.block ? "" : " listed");
+	return true;
 }
+
+/* @m, unless NULL, is where @p prints. After an overflow it starts again with more room. */
+static int dump(struct cbs_pool *pool, const struct cbs_printer *p, struct seq_file *m)
+{
+	int err = cbs_check_pool(pool);
+	u64 addr;
+
+	if (err)
+		return err;
+	might_sleep();
+	cbs_dump_stats(pool, p);
+	cbs_dump_map(pool, p);
+	for (addr = 0; !(m && seq_has_overflowed(m)) && cbs_dump_next_span(pool, &addr, p);)
+		cond_resched();
+	for (addr = 0; !(m && seq_has_overflowed(m)) && cbs_dump_next_range(pool, &addr, p);)
+		cond_resched();
+	return 0;
+}
+
+/**
+ * cbs_pool_print() - Print a pool through a callback, one line at a time.
+ * @pool: The pool, which need not have a name.
+ * @fn: Receives the lines that cbs_pool_describe() prints. It is called with no
+ *	lock held, so it may sleep and may use the pool.
+ * @data: Passed to @fn: a &struct drm_printer, for example.
+ *
+ * Context: Process context. Allocates nothing that could wait for reclaim.
+ * Return: 0, -EINVAL or -EDEADLK.
+ */
+int cbs_pool_print(struct cbs_pool *pool, cbs_print_fn fn, void *data)
+{
+	struct cbs_printer p = { fn, data };
+
+	return cbs_pool_result(pool, fn ? dump(pool, &p, NULL) : -EINVAL, 0, 0);
+}
+EXPORT_SYMBOL_GPL(cbs_pool_print);
 
 /**
  * cbs_pool_describe() - Print a pool into a driver's own file.
@@ -191,15 +252,8 @@ static void show_set(struct cbs_pool *pool, struct cbs *set, struct seq_file *m,
  */
 int cbs_pool_describe(struct cbs_pool *pool, struct seq_file *m)
 {
-	int err = m ? cbs_check_pool(pool) : -EINVAL;
+	struct cbs_printer p = { cbs_dump_line_to_seq, m };
 
-	if (!err) {
-		might_sleep();
-		cbs_dump_stats(pool, m);
-		cbs_dump_map(pool, m);
-		show_set(pool, &pool->spans, m, cbs_dump_span);
-		show_set(pool, &pool->free, m, cbs_dump_range);
-	}
-	return cbs_pool_result(pool, err, 0, 0);
+	return cbs_pool_result(pool, m ? dump(pool, &p, m) : -EINVAL, 0, 0);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_describe);

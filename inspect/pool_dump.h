@@ -5,9 +5,17 @@
 
 #include "../pool/pool.h"
 
-void cbs_dump_stats(struct cbs_pool *pool, struct seq_file *m);
+struct cbs_printer {
+	cbs_print_fn fn;
+	void *data;
+};
+
+void cbs_dump_line_to_seq(void *m, const char *line);
+
 void cbs_dump_summary(struct seq_file *m);
-void cbs_dump_map(struct cbs_pool *pool, struct seq_file *m);
-void cbs_dump_span(const struct cbs_spot *span, struct seq_file *m);
+void cbs_dump_stats(struct cbs_pool *pool, const struct cbs_printer *p);
+void cbs_dump_map(struct cbs_pool *pool, const struct cbs_printer *p);
+bool cbs_dump_next_span(struct cbs_pool *pool, u64 *addr, const struct cbs_printer *p);
+bool cbs_dump_next_range(struct cbs_pool *pool, u64 *addr, const struct cbs_printer *p);
 
 #endif /* _CBS_INSPECT_POOL_DUMP_H */

@@ -14,7 +14,8 @@
 #include "../pool/create.h"
 #include "../set/log.h"
 
-#define POOL_FLAGS	(CBS_POOL_BEST_FIT | CBS_POOL_PERCPU | CBS_POOL_DEBUG | CBS_POOL_FAIR)
+#define POOL_FLAGS	(CBS_POOL_BEST_FIT | CBS_POOL_PERCPU | CBS_POOL_DEBUG | CBS_POOL_FAIR | \
+			 CBS_POOL_NO_LEAK_REPORT)
 
 static int hotplug_state;
 
@@ -62,6 +63,8 @@ EXPORT_SYMBOL_GPL(cbs_pool_create);
  * cbs_pool_destroy() - Destroy a pool, and log what is still allocated from it.
  * @pool: The pool, on which no other call may be in progress. NULL and an
  *	ERR_PTR() are ignored.
+ *
+ * %CBS_POOL_NO_LEAK_REPORT turns the log off.
  *
  * This makes no callbacks, and none comes after it has returned. It yields the
  * CPU as it goes.

@@ -13,16 +13,16 @@
 static __always_inline int alloc(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp,
 				 u64 *addr, bool quick)
 {
-	struct cbs_call call = CBS_CALL(pool, gfp);
+	struct cbs_call call = cbs_call_for(pool, req, gfp);
 	/* The zeroing that CONFIG_INIT_STACK_ALL_ZERO would add is not optimised away. */
 	struct cbs_query q = {};
 	int err = cbs_check_pool(pool) ?: addr ? cbs_make_query(pool, req, &q) : -EINVAL;
 
 	if (unlikely(err))
 		return err;
-	might_alloc(gfp);
+	might_alloc(call.supply.gfp);
 
-	if (q.size <= pool->cached_max) {
+	if (q.size <= pool->cached_max && !req->prealloc) {
 		if (likely(cbs_cache_alloc(pool, &q, gfp, addr, quick)))
 			goto done;
 		if (quick)
@@ -89,6 +89,32 @@ int cbs_pool_alloc_with(struct cbs_pool *pool, const struct cbs_request *req, gf
 EXPORT_SYMBOL_GPL(cbs_pool_alloc_with);
 
 /**
+ * cbs_pool_alloc_mapped() - Allocate a buffer, and get its CPU and DMA addresses.
+ * @pool: The pool.
+ * @size: The size in bytes, which is rounded up to the grain.
+ * @gfp: As for cbs_pool_alloc().
+ * @buffer: Receives the allocation's address and size, its CPU pointer, its DMA
+ *	address and its span's owner. Untouched on failure.
+ *
+ * This is cbs_pool_alloc() and then cbs_pool_lookup(). For a request with
+ * constraints, call cbs_pool_alloc_with() and cbs_pool_lookup().
+ *
+ * Context: Wherever kmalloc(@gfp) is allowed.
+ * Return: As for cbs_pool_alloc().
+ */
+int cbs_pool_alloc_mapped(struct cbs_pool *pool, u64 size, gfp_t gfp, struct cbs_span *buffer)
+{
+	u64 addr;
+	int err = alloc_size(pool, size, gfp, buffer ? &addr : NULL);
+
+	/* A span cannot be removed while part of it is allocated. */
+	if (!err && cbs_pool_lookup(pool, addr, buffer))
+		buffer->size = round_up(size, pool->free.grain);
+	return cbs_pool_result(pool, err, 0, size);
+}
+EXPORT_SYMBOL_GPL(cbs_pool_alloc_mapped);
+
+/**
  * cbs_pool_alloc_at() - Allocate an exact range.
  * @pool: The pool.
  * @addr: Its first address, a multiple of the grain.
@@ -96,7 +122,7 @@ EXPORT_SYMBOL_GPL(cbs_pool_alloc_with);
  * @gfp: As for cbs_pool_alloc().
  *
  * Context: Wherever kmalloc(@gfp) is allowed.
- * Return: 0, -EBUSY if it is not all free, -ERANGE if it is not all in the pool,
+ * Return: 0, -EBUSY if it is not all free, -ERANGE if it is not all in one span,
  * -ENOMEM (never with a backing), -EINVAL, -EOVERFLOW or -EDEADLK.
  */
 int cbs_pool_alloc_at(struct cbs_pool *pool, u64 addr, u64 size, gfp_t gfp)
@@ -155,7 +181,7 @@ int cbs_pool_alloc_wait(struct cbs_pool *pool, const struct cbs_request *req, gf
 			long timeout, u64 *addr)
 {
 	struct cbs_waiter waiter = { .task = current };
-	struct cbs_call call = CBS_CALL(pool, gfp);
+	struct cbs_call call = cbs_call_for(pool, req, gfp);
 	unsigned long start = jiffies;
 	int err = addr && timeout >= 0 ? cbs_check_pool(pool) : -EINVAL;
 
@@ -163,7 +189,7 @@ int cbs_pool_alloc_wait(struct cbs_pool *pool, const struct cbs_request *req, gf
 	if (err)
 		return cbs_pool_result(pool, err, 0, req ? req->size : 0);
 	might_sleep();
-	might_alloc(gfp);
+	might_alloc(call.supply.gfp);
 
 	cbs_call_begin_search(&call, &waiter.query);
 	list_add_tail(&waiter.link, &pool->waiters);
@@ -222,7 +248,7 @@ static int scatter(struct cbs_call *call, const struct cbs_query *q, struct cbs_
 int cbs_pool_alloc_scatter(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp,
 			   struct cbs_range *pieces, unsigned int max_pieces)
 {
-	struct cbs_call call = CBS_CALL(pool, gfp);
+	struct cbs_call call = cbs_call_for(pool, req, gfp);
 	unsigned int count = max_pieces, i;
 	struct cbs_query q;
 	int err = cbs_check_pool(pool) ?: cbs_make_query(pool, req, &q);
@@ -232,7 +258,7 @@ int cbs_pool_alloc_scatter(struct cbs_pool *pool, const struct cbs_request *req,
 		err = -EINVAL;
 	if (err)
 		return cbs_pool_result(pool, err, 0, req ? req->size : 0);
-	might_alloc(gfp);
+	might_alloc(call.supply.gfp);
 
 	cbs_call_begin_search(&call, &q);
 	do

@@ -47,7 +47,7 @@ static __always_inline int cbs_make_query(const struct cbs_pool *pool,
 	u64 grain = pool->free.grain;
 	int err;
 
-	if (!req)
+	if (!req || (req->prealloc && req->prealloc->pool != pool))
 		return -EINVAL;
 	*q = (struct cbs_query){
 		.size = req->size,

@@ -11,21 +11,22 @@
 #define STRIDE	256
 
 /*
- * Bring the list's cursor to @addr. If it is far off, let others in on the way.
- * They may pull it back, and then the strides lengthen, so this always ends.
- * Returns the new @irq: a pointer to the call would keep it out of registers.
+ * Bring the lists' cursors to the low end of @window, or if @down its high end.
+ * If that is far off, let others in on the way. They may pull a cursor back, and
+ * then the strides lengthen, so this always ends. Returns the new @irq: a pointer
+ * to the call would keep it out of registers.
  */
-unsigned long cbs_call_seek(struct cbs_pool *pool, unsigned long irq, u64 addr)
+unsigned long cbs_call_seek(struct cbs_pool *pool, unsigned long irq, struct cbs_range window,
+			    bool down)
 	__must_hold(&pool->lock)
 {
-	struct cbs_freelist *fl = &pool->free.list;
-	unsigned long stride = STRIDE, place;
+	unsigned long stride = STRIDE, position;
 
-	while (!cbs_list_seek(fl, addr, stride)) {
-		place = fl->low.count;
+	while (!cbs_lists_seek(&pool->free, window, down, stride)) {
+		position = cbs_lists_position(&pool->free);
 		cbs_pool_unlock(pool, irq);
 		irq = cbs_pool_lock(pool);
-		if (place != fl->low.count)
+		if (position != cbs_lists_position(&pool->free))
 			stride *= 2;
 	}
 	return irq;
@@ -36,19 +37,19 @@ static int refill_unlocked(struct cbs_call *call)
 	__must_hold(&call->pool->lock)
 {
 	struct cbs_supply *supply = &call->supply;
-	struct cbs_spares fresh = cbs_spares_like(supply->spares);
+	struct cbs_spares *spares = &call->pool->free.tree.spares, fresh = cbs_spares_like(spares);
 	int err;
 
 	cbs_call_unlock(call);
 	err = cbs_spares_fill(&fresh, supply->count, cbs_slab_gfp(supply->gfp));
 	if (err)
 		cbs_spares_trim(&fresh, 0);
-	else if (supply->spares == &call->pool->free.tree.spares)
+	else
 		/* A few more, if they come easily, save the next calls this trip. */
 		cbs_spares_fill(&fresh, CBS_SPARE_MAX - 4,
 				cbs_slab_gfp(GFP_NOWAIT | (supply->gfp & __GFP_ACCOUNT)));
 	cbs_call_lock(call);
-	cbs_spares_move(supply->spares, &fresh);
+	cbs_spares_move(spares, &fresh);
 	return err;
 }
 

@@ -33,9 +33,18 @@ struct cbs_call {
 
 #define CBS_CALL(_pool, _gfp)	{ .pool = (_pool), .supply.gfp = (_gfp) }
 
+/* A call for @req, which may have set its bookkeeping aside. */
+static __always_inline struct cbs_call cbs_call_for(struct cbs_pool *pool,
+						    const struct cbs_request *req, gfp_t gfp)
+{
+	struct cbs_prealloc *prealloc = req ? req->prealloc : NULL;
+
+	return (struct cbs_call){ .pool = pool, .supply = { prealloc ? 0 : gfp, prealloc } };
+}
+
 /* These four may drop the lock. */
-unsigned long cbs_call_seek(struct cbs_pool *pool, unsigned long irq, u64 addr)
-	__must_hold(&pool->lock);
+unsigned long cbs_call_seek(struct cbs_pool *pool, unsigned long irq, struct cbs_range window,
+			    bool down) __must_hold(&pool->lock);
 void cbs_call_drain_caches(struct cbs_call *call) __must_hold(&call->pool->lock);
 int cbs_call_recover(struct cbs_call *call, int err) __must_hold(&call->pool->lock);
 int cbs_call_sleep(struct cbs_call *call, struct cbs_waiter *waiter, unsigned long start,
@@ -59,20 +68,18 @@ static __always_inline void cbs_call_begin(struct cbs_call *call, u64 addr)
 	__acquires(&call->pool->lock)
 {
 	cbs_call_lock(call);
-	if (unlikely(call->pool->free.list.count))
-		call->irq = cbs_call_seek(call->pool, call->irq, addr);
+	if (unlikely(call->pool->free.listed.count))
+		call->irq = cbs_call_seek(call->pool, call->irq,
+					  (struct cbs_range){ addr, addr + 1 }, false);
 }
 
 /* Like cbs_call_begin(), for where a search begins, if that will look at the list. */
 static __always_inline void cbs_call_begin_search(struct cbs_call *call, const struct cbs_query *q)
 	__acquires(&call->pool->lock)
 {
-	const struct cbs_freelist *fl = &call->pool->free.list;
-	u64 start = q->fit == CBS_FIT_LAST ? q->window.limit : q->window.base;
-
 	cbs_call_lock(call);
-	if (unlikely(fl->count) && q->size <= fl->largest)
-		call->irq = cbs_call_seek(call->pool, call->irq, start);
+	if (unlikely(q->size <= call->pool->free.listed.largest))
+		call->irq = cbs_call_seek(call->pool, call->irq, q->window, q->fit == CBS_FIT_LAST);
 }
 
 /* Whether the caches may hold free ranges that the call cannot see. */

@@ -9,7 +9,7 @@
 #include "create.h"
 #include "drain.h"
 #include "query.h"
-#include "space/debug.h"
+#include "space/space.h"
 
 #define LEAKS_SHOWN	16
 
@@ -26,11 +26,12 @@ static int init_pool(struct cbs_pool *pool, const struct cbs_pool_config *config
 	if (err)
 		return err;
 	cbs_tree_init(&pool->free.tree, flags & CBS_POOL_BEST_FIT);
-	cbs_init(&pool->spans, &(struct cbs_config){});
+	cbs_spares_init(&pool->spans.spares, sizeof(struct cbs_span_block));
 	if (flags & CBS_POOL_DEBUG)
 		cbs_debug_init(pool);
 	spin_lock_init(&pool->lock);
 	INIT_LIST_HEAD(&pool->waiters);
+	pool->reports_leaks = !(flags & CBS_POOL_NO_LEAK_REPORT);
 	pool->fair = flags & CBS_POOL_FAIR;
 	INIT_DELAYED_WORK(&pool->work, cbs_pool_work);
 	ratelimit_state_init(&pool->ratelimit, DEFAULT_RATELIMIT_INTERVAL, DEFAULT_RATELIMIT_BURST);
@@ -82,9 +83,8 @@ static void report_leaks(struct cbs_pool *pool)
 			break;
 		}
 		pr_warn("%s:   address %#llx size %#llx%s\n", pool->label, run.base,
-			cbs_range_size(&run), pool->free.list.lost ? ", allocated or lost" : "");
+			cbs_range_size(&run), pool->free.listed.lost ? ", allocated or lost" : "");
 	}
-	cbs_debug_finish(pool);
 }
 
 /* When this returns no callback is running, and none will. */
@@ -101,13 +101,16 @@ void cbs_pool_delete(struct cbs_pool *pool)
 {
 	cbs_cache_destroy(pool);
 	cbs_reserve_cancel_tidying(pool);
-	report_leaks(pool);
+	if (pool->reports_leaks)
+		report_leaks(pool);
+	cbs_debug_finish(pool);
+	cbs_space_drop_banks(pool);
 	if (pool->has_keys) {
 		lockdep_unregister_key(&pool->key);
 		lockdep_unregister_key(&pool->cache_key);
 	}
 	cbs_tree_clear(&pool->free.tree, true);
-	cbs_tree_clear(&pool->spans.tree, true);
+	cbs_tree_clear(&pool->spans, true);
 	kfree(pool->label);
 	/* It holds the secret of the list. */
 	kfree_sensitive(pool);

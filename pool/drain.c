@@ -9,7 +9,7 @@
 #include "space/reserve.h"
 
 /* Tidy the pool completely, taking the lock for one batch at a time. */
-static int drain(struct cbs_pool *pool, gfp_t gfp)
+int cbs_pool_drain_lists(struct cbs_pool *pool, gfp_t gfp)
 {
 	struct cbs_spares *spares = &pool->free.tree.spares, fresh = cbs_spares_like(spares);
 	unsigned long listed, irq;
@@ -20,7 +20,7 @@ static int drain(struct cbs_pool *pool, gfp_t gfp)
 		cbs_spares_move(spares, &fresh);
 		cbs_core_drain(&pool->free, min(spares->count, CBS_TIDY_BATCH), CBS_GFP_ATOMIC);
 		done = cbs_reserve_trim(pool);
-		listed = pool->free.list.count;
+		listed = pool->free.listed.count;
 		cbs_pool_unlock(pool, irq);
 		if (done)
 			return 0;
@@ -37,7 +37,7 @@ void cbs_pool_work(struct work_struct *work)
 	struct cbs_pool *pool = container_of(work, struct cbs_pool, work.work);
 
 	/* No direct reclaim: a shrinker that destroys the pool waits for this. */
-	if (drain(pool, GFP_NOWAIT))
+	if (cbs_pool_drain_lists(pool, GFP_NOWAIT))
 		cbs_reserve_tidy_later(pool);
 }
 
@@ -59,7 +59,7 @@ int cbs_pool_drain(struct cbs_pool *pool)
 	if (!err) {
 		might_sleep();
 		cbs_cache_drain(pool, CBS_SUPPLY_ATOMIC);
-		err = drain(pool, GFP_KERNEL | __GFP_RETRY_MAYFAIL);
+		err = cbs_pool_drain_lists(pool, GFP_KERNEL | __GFP_RETRY_MAYFAIL);
 	}
 	return cbs_pool_result(pool, err, 0, 0);
 }

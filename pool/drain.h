@@ -1,10 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The pool's work item. */
+/* Moving a pool's listed ranges to its tree. */
 #ifndef _CBS_POOL_DRAIN_H
 #define _CBS_POOL_DRAIN_H
 
-#include <linux/workqueue.h>
+#include "pool.h"
 
+int cbs_pool_drain_lists(struct cbs_pool *pool, gfp_t gfp);
 void cbs_pool_work(struct work_struct *work);
 
 #endif /* _CBS_POOL_DRAIN_H */

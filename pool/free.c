@@ -41,7 +41,7 @@ static __always_inline int free_to_space(struct cbs_pool *pool, struct cbs_range
  *
  * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed.
  * Return: 0. Misuse changes nothing, and gives -EEXIST if any of the range is
- * free already, -ERANGE if it is not all in the pool, -EINVAL (with
+ * free already, -ERANGE if it is not all in one span, -EINVAL (with
  * %CBS_POOL_DEBUG, also if it is not one whole allocation), -EOVERFLOW or -EDEADLK.
  */
 int cbs_pool_free(struct cbs_pool *pool, u64 addr, u64 size)
@@ -57,6 +57,33 @@ int cbs_pool_free(struct cbs_pool *pool, u64 addr, u64 size)
 	return cbs_pool_result(pool, err, addr, size);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_free);
+
+/* On failure, *@addr and *@size name the argument at fault. */
+static int free_part(struct cbs_call *call, u64 *addr, u64 *size, u64 part_addr, u64 part_size)
+{
+	struct cbs_pool *pool = call->pool;
+	struct cbs_range whole, part;
+	int err = cbs_check_pool(pool) ?: cbs_make_range(pool, *addr, *size, &whole);
+
+	if (err)
+		return err;
+	err = cbs_make_range(pool, part_addr, part_size, &part);
+	if (err || !cbs_range_holds(&whole, part.base, part.limit)) {
+		*addr = part_addr;
+		*size = part_size;
+		return err ?: -EINVAL;
+	}
+	might_alloc(call->supply.gfp);
+
+	cbs_call_begin(call, whole.base);
+	do
+		err = cbs_space_free_part(pool, &call->supply, whole, part);
+	while (cbs_call_retry(call, &err));
+	if (!err)
+		trace_cbs_free(pool, part.base, part.limit);
+	cbs_call_end(call, err);
+	return err;
+}
 
 /**
  * cbs_pool_free_part() - Free part of an allocation, as munmap() does.
@@ -77,26 +104,35 @@ int cbs_pool_free_part(struct cbs_pool *pool, u64 addr, u64 size, u64 part_addr,
 		       gfp_t gfp)
 {
 	struct cbs_call call = CBS_CALL(pool, gfp);
-	struct cbs_range whole, part;
-	int err = cbs_check_pool(pool) ?: cbs_make_range(pool, addr, size, &whole);
+	int err = free_part(&call, &addr, &size, part_addr, part_size);
 
-	if (err)
-		return cbs_pool_result(pool, err, addr, size);
-	err = cbs_make_range(pool, part_addr, part_size, &part);
-	if (err || !cbs_range_holds(&whole, part.base, part.limit))
-		return cbs_pool_result(pool, err ?: -EINVAL, part_addr, part_size);
-	might_alloc(gfp);
-
-	cbs_call_begin(&call, addr);
-	do
-		err = cbs_space_free_part(pool, &call.supply, whole, part);
-	while (cbs_call_retry(&call, &err));
-	if (!err)
-		trace_cbs_free(pool, part.base, part.limit);
-	cbs_call_end(&call, err);
 	return cbs_pool_result(pool, err, addr, size);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_free_part);
+
+/**
+ * cbs_pool_free_part_prealloc() - Free part of an allocation, without allocating.
+ * @pool: The pool.
+ * @addr: The allocation's address.
+ * @size: Its size, which is rounded up to the grain.
+ * @part_addr: The part's address, a multiple of the grain.
+ * @part_size: Its size, which is rounded up to the grain.
+ * @prealloc: Filled by cbs_pool_prealloc() for this pool.
+ *
+ * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed.
+ * Return: As for cbs_pool_free_part(), but -ENOMEM only if @prealloc is used up.
+ */
+int cbs_pool_free_part_prealloc(struct cbs_pool *pool, u64 addr, u64 size, u64 part_addr,
+				u64 part_size, struct cbs_prealloc *prealloc)
+{
+	struct cbs_call call = { .pool = pool, .supply.prealloc = prealloc };
+	int err = -EINVAL;
+
+	if (prealloc && prealloc->pool == pool)
+		err = free_part(&call, &addr, &size, part_addr, part_size);
+	return cbs_pool_result(pool, err, addr, size);
+}
+EXPORT_SYMBOL_GPL(cbs_pool_free_part_prealloc);
 
 /**
  * cbs_pool_resize() - Grow or shrink an allocation at its high end, in place.

@@ -66,20 +66,23 @@ struct cbs_history {
  * @cached_max: The largest size that goes through @caches, or 0.
  * @caches: The per-CPU caches, or NULL.
  * @bypass: While it is not 0 the caches take nothing. Read under their locks.
- * @parts: The number of allocations plus the number of spans: L + S. Only a pool
- *	without a backing uses it. It is never less than F.
+ * @parts: The number of allocations plus the number of spans: L + S. It is
+ *	never less than F. See space/reserve.h.
+ * @unlisted: The bytes in spans that have no list. If any, the pool keeps a reserve.
  * @waiters: The callers in cbs_pool_alloc_wait(). See space/waiters.c.
  * @fair: Whether they are served in order of arrival.
  * @listing: Whether the list was in use when last looked at.
  * @debug: Whether it keeps @records.
  * @free: The addresses that can be allocated.
- * @spans: The addresses that belong to the pool. It has no backing.
+ * @spans: The addresses that belong to the pool, each a struct cbs_span_block.
+ * @nr_banks: How many banks they are of.
  * @history: For debugfs.
  * @records: One for each allocation. See pool/space/debug.c.
  * @nr_records: How many there are.
  * @work: Empties the list, and frees surplus blocks.
  * @misuses: How many calls it has refused as the caller's fault.
  * @ratelimit: Limits the reports of misuse.
+ * @reports_leaks: Whether it logs what is still allocated when it is destroyed.
  * @has_keys: Whether @key and @cache_key are registered.
  * @key: If it has callbacks, which may use other pools, the class of @lock.
  * @cache_key: Likewise for the locks of @caches.
@@ -96,12 +99,14 @@ struct cbs_pool {
 	struct cbs_cache __percpu *caches;
 	unsigned int bypass;
 	unsigned long parts;
+	u64 unlisted;
 	struct list_head waiters;
 	bool fair;
 	bool listing;
 	bool debug;
 	struct cbs free;
-	struct cbs spans;
+	struct cbs_tree spans;
+	unsigned long nr_banks;
 	struct cbs_history history;
 	struct rb_root records;
 	unsigned long nr_records;
@@ -109,6 +114,7 @@ struct cbs_pool {
 	struct delayed_work work;
 	atomic_long_t misuses;
 	struct ratelimit_state ratelimit;
+	bool reports_leaks;
 	bool has_keys;
 	struct lock_class_key key, cache_key;
 	unsigned long id;
@@ -139,7 +145,7 @@ static __always_inline void cbs_pool_unlock(struct cbs_pool *pool, unsigned long
 /* The bytes that are allocated or cached. */
 static __always_inline u64 cbs_pool_used(const struct cbs_pool *pool)
 {
-	return pool->spans.tree.size - cbs_core_size(&pool->free) - pool->free.list.lost;
+	return pool->spans.size - cbs_core_size(&pool->free) - pool->free.listed.lost;
 }
 
 #endif /* _CBS_POOL_POOL_H */

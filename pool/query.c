@@ -47,30 +47,91 @@ void cbs_pool_get_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats)
 }
 EXPORT_SYMBOL_GPL(cbs_pool_get_stats);
 
-/* Find the range of @set that holds or follows @addr, less any part below it. */
-bool cbs_pool_next_range(struct cbs_pool *pool, struct cbs *set, u64 addr, struct cbs_spot *spot)
+/* Find the free range that holds or follows @addr, less any part below it. */
+bool cbs_pool_next_range(struct cbs_pool *pool, u64 addr, struct cbs_spot *spot)
 {
 	struct cbs_call call = CBS_CALL(pool, 0);
 	bool found;
 
 	cbs_call_begin(&call, addr);
-	found = cbs_core_next(set, addr, spot);
+	found = cbs_core_next(&pool->free, addr, spot);
 	cbs_call_unlock(&call);
 	if (found)
 		spot->range.base = max(spot->range.base, addr);
 	return found;
 }
 
+/* Find the span that holds or follows @addr. Or with @from_addr, its part from @addr on. */
+static bool find_span(struct cbs_pool *pool, u64 addr, bool from_addr, struct cbs_span *found)
+{
+	unsigned long irq = cbs_pool_lock(pool);
+	struct cbs_block *span = cbs_tree_locate(&pool->spans, addr).above;
+
+	if (span && from_addr && addr < span->range.base)
+		span = NULL;
+	if (span)
+		*found = cbs_space_describe(pool, span, (struct cbs_range){
+			from_addr ? addr : span->range.base, span->range.limit
+		});
+	cbs_pool_unlock(pool, irq);
+	return span;
+}
+
+/**
+ * cbs_pool_lookup() - Find the memory behind an address.
+ * @pool: The pool.
+ * @addr: Any address, allocated or free, and on the grain or not.
+ * @at: If not NULL, receives the CPU pointer and the DMA address of @addr itself,
+ *	its span's owner, and the size from @addr to the end of its span.
+ *
+ * For a span from cbs_pool_add() the pointer comes from the pool's backing, the
+ * DMA address is @addr, and there is no owner.
+ *
+ * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed.
+ * Return: True if @addr is in the pool; false if not, or if the call is refused.
+ */
+bool cbs_pool_lookup(struct cbs_pool *pool, u64 addr, struct cbs_span *at)
+{
+	struct cbs_span unused;
+
+	if (cbs_pool_result(pool, cbs_check_pool(pool), addr, 0))
+		return false;
+	return find_span(pool, addr, true, at ?: &unused);
+}
+EXPORT_SYMBOL_GPL(cbs_pool_lookup);
+
+/**
+ * cbs_pool_next_span() - Find the span that holds an address, or else the next.
+ * @pool: The pool.
+ * @addr: Any address.
+ * @span: Receives the whole span, less what has been removed from it.
+ *
+ * No lock is kept between calls, so a walk may sleep and may use the pool::
+ *
+ *	for (addr = 0; cbs_pool_next_span(pool, addr, &span); addr = span.base + span.size)
+ *
+ * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed.
+ * Return: True if there is one; false if not, or if the call is refused.
+ */
+bool cbs_pool_next_span(struct cbs_pool *pool, u64 addr, struct cbs_span *span)
+{
+	if (cbs_pool_result(pool, span ? cbs_check_pool(pool) : -EINVAL, addr, 0))
+		return false;
+	return find_span(pool, addr, false, span);
+}
+EXPORT_SYMBOL_GPL(cbs_pool_next_span);
+
 /* Find the first addresses of a span, from @addr on, that are all free or all not. */
 bool cbs_pool_next_run(struct cbs_pool *pool, u64 addr, struct cbs_range *run, bool *is_free)
 {
-	struct cbs_spot span, free;
+	struct cbs_span span;
+	struct cbs_spot free;
 
-	if (!cbs_pool_next_range(pool, &pool->spans, addr, &span))
+	if (!find_span(pool, addr, false, &span))
 		return false;
-	*run = span.range;
+	*run = (struct cbs_range){ max(addr, span.base), span.base + span.size };
 	*is_free = false;
-	if (cbs_pool_next_range(pool, &pool->free, run->base, &free)) {
+	if (cbs_pool_next_range(pool, run->base, &free)) {
 		*is_free = free.range.base == run->base;
 		run->limit = min(run->limit, *is_free ? free.range.limit : free.range.base);
 	}
@@ -100,7 +161,7 @@ bool cbs_pool_next_free(struct cbs_pool *pool, u64 addr, struct cbs_range *range
 	if (cbs_pool_result(pool, err, addr, 0))
 		return false;
 	cbs_cache_drain(pool, CBS_SUPPLY_ATOMIC);
-	if (!cbs_pool_next_range(pool, &pool->free, addr, &spot))
+	if (!cbs_pool_next_range(pool, addr, &spot))
 		return false;
 	*range = spot.range;
 	return true;
@@ -125,8 +186,11 @@ bool cbs_pool_is_free(struct cbs_pool *pool, u64 addr, u64 size)
 	if (cbs_pool_result(pool, err, addr, size))
 		return false;
 	cbs_cache_drain(pool, CBS_SUPPLY_ATOMIC);
-	return cbs_pool_next_range(pool, &pool->free, addr, &spot) &&
-	       cbs_range_holds(&spot.range, range.base, range.limit);
+	/* Free ranges may touch, where one span ends and another begins. */
+	for (; addr < range.limit; addr = spot.range.limit)
+		if (!cbs_pool_next_range(pool, addr, &spot) || spot.range.base != addr)
+			return false;
+	return true;
 }
 EXPORT_SYMBOL_GPL(cbs_pool_is_free);
 

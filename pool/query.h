@@ -7,7 +7,7 @@
 
 void cbs_pool_snapshot(struct cbs_pool *pool, struct cbs_pool_stats *stats,
 		       struct cbs_history *history);
-bool cbs_pool_next_range(struct cbs_pool *pool, struct cbs *set, u64 addr, struct cbs_spot *spot);
+bool cbs_pool_next_range(struct cbs_pool *pool, u64 addr, struct cbs_spot *spot);
 bool cbs_pool_next_run(struct cbs_pool *pool, u64 addr, struct cbs_range *run, bool *is_free);
 
 #endif /* _CBS_POOL_QUERY_H */

@@ -82,8 +82,8 @@ DECLARE_EVENT_CLASS(cbs_list,
 				     __field(u64, lost)),
 		    TP_fast_assign(cbs_assign_str(label, pool->label);
 				   __entry->id = pool->id;
-				   __entry->listed = pool->free.list.count;
-				   __entry->lost = pool->free.list.lost;),
+				   __entry->listed = pool->free.listed.count;
+				   __entry->lost = pool->free.listed.lost;),
 		    TP_printk("pool=%s id=%lu listed=%lu lost=%llu", __get_str(label),
 			      __entry->id, __entry->listed, __entry->lost));
 

@@ -33,12 +33,14 @@ void cbs_blocks_exit(void)
 	kmem_cache_destroy(plain_cache);
 }
 
+/* Blocks of any other size are few, and come from kmalloc(). */
 void cbs_spares_init(struct cbs_spares *spares, size_t block_size)
 {
-	*spares = (struct cbs_spares){
-		.cache = block_size == sizeof(struct cbs_block) ? plain_cache : indexed_cache,
-		.block_size = block_size,
-	};
+	*spares = (struct cbs_spares){ .block_size = block_size };
+	if (block_size == sizeof(struct cbs_block))
+		spares->cache = plain_cache;
+	else if (block_size == sizeof(struct cbs_indexed_block))
+		spares->cache = indexed_cache;
 }
 
 static struct cbs_block *alloc_block(const struct cbs_spares *spares, gfp_t gfp)

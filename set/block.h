@@ -80,10 +80,10 @@ static inline struct cbs_block *cbs_spares_pop(struct cbs_spares *spares)
 	return block;
 }
 
-/* Make sure of one spare block. */
+/* Make sure of one spare block. A @gfp of 0 forbids allocating it. */
 static inline bool cbs_spares_ensure(struct cbs_spares *spares, gfp_t gfp)
 {
-	return likely(spares->count) || !cbs_spares_fill(spares, 1, gfp);
+	return likely(spares->count) || (gfp && !cbs_spares_fill(spares, 1, gfp));
 }
 
 #endif /* _CBS_SET_BLOCK_H */

@@ -13,10 +13,10 @@ int cbs_range_check(u64 base, u64 limit, u64 grain)
 	return limit < base ? -EOVERFLOW : 0;
 }
 
-/* The form in which every dump shows a range. The caller ends the line. */
+/* The caller ends the line. */
 void cbs_range_describe(const struct cbs_range *range, struct seq_file *m)
 {
-	seq_printf(m, "0x%016llx-0x%016llx %llu", range->base, range->limit, cbs_range_size(range));
+	seq_printf(m, CBS_RANGE_FORMAT, range->base, range->limit, cbs_range_size(range));
 }
 
 int cbs_find_check(u64 size, enum cbs_find_delete mode, u64 grain)
@@ -92,6 +92,15 @@ bool cbs_place(const struct cbs_query *q, const struct cbs_range *range, u64 *ad
 
 	if (limit < first || limit - first < q->size)
 		return false;
+	if (unlikely(q->filter)) {
+		struct cbs_range usable = *range;
+
+		q->filter->trim(q->filter, &usable);
+		first = max(first, usable.base);
+		limit = min(limit, usable.limit);
+		if (limit < first || limit - first < q->size)
+			return false;
+	}
 	last = limit - q->size;
 
 	if (q->fit == CBS_FIT_LAST) {

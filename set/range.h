@@ -10,6 +10,11 @@
 
 struct seq_file;
 
+/* Takes from a free range what one request may not use. It may leave base above limit. */
+struct cbs_filter {
+	void (*trim)(const struct cbs_filter *filter, struct cbs_range *range);
+};
+
 /*
  * A request that is known to be sound, with its defaults filled in. Its window
  * may be empty. Every range that can hold it has a cbs_range_order() of at
@@ -22,12 +27,18 @@ struct cbs_query {
 	struct cbs_range window;
 	enum cbs_fit fit;
 	u32 order;
+	const struct cbs_filter *filter;
 };
 
 /* Whether @value is 0 or a power of two. is_power_of_2() takes only a long. */
 static inline bool cbs_single_bit(u64 value)
 {
 	return !(value & (value - 1));
+}
+
+static inline u64 cbs_add_capped(u64 a, u64 b)
+{
+	return a + min(b, U64_MAX - a);
 }
 
 /* A query that only asks for a size, which is not 0. */
@@ -65,6 +76,9 @@ static inline int cbs_range_remnants(const struct cbs_range *range, u64 base, u6
 {
 	return (range->base < base) + (limit < range->limit);
 }
+
+/* The form in which every dump shows a range: its base, its limit and its size. */
+#define CBS_RANGE_FORMAT	"0x%016llx-0x%016llx %llu"
 
 int cbs_range_check(u64 base, u64 limit, u64 grain);
 void cbs_range_describe(const struct cbs_range *range, struct seq_file *m);

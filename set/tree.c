@@ -211,7 +211,7 @@ bool cbs_tree_valid(const struct cbs_tree *tree)
 	for (node = rb_first(&tree->by_addr); node; node = rb_next(node)) {
 		struct cbs_block now = *cbs_block_of(node);
 
-		if (now.range.base >= now.range.limit || (count && now.range.base <= end) ||
+		if (now.range.base >= now.range.limit || now.range.base < end ||
 		    now.order != cbs_range_order(&now.range) || !cbs_block_summarise(&now, true))
 			return false;
 		size += cbs_range_size(&now.range);

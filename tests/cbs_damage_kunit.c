@@ -354,10 +354,10 @@ static void the_checker_notices_each_broken_invariant(struct kunit *test)
 	expect_noticed(test, unbacked, &unbacked->parts, 1);
 
 	/* Sound in themselves, but the spans no longer hold the free ranges. */
-	pool->spans.tree.first->range.base += BYTES;
-	pool->spans.tree.first->range.limit += BYTES;
+	pool->spans.first->range.base += BYTES;
+	pool->spans.first->range.limit += BYTES;
 	KUNIT_EXPECT_EQ(test, cbs_pool_check(pool), -EUCLEAN);
-	pool->spans.tree.first->range = (struct cbs_range){ 0, BYTES };
+	pool->spans.first->range = (struct cbs_range){ 0, BYTES };
 }
 
 static struct kunit_case cases[] = {

@@ -162,7 +162,8 @@ static void free_alternate(struct kunit *test, struct cbs_pool *pool, int first)
 
 static size_t blocks_held(struct cbs_pool *pool)
 {
-	return (cbs_test_stats(pool).metadata - sizeof(*pool)) / sizeof(struct cbs_block) - 1;
+	return (cbs_test_stats(pool).metadata - sizeof(*pool) - cbs_tree_bytes(&pool->spans)) /
+	       sizeof(struct cbs_block);
 }
 
 static void metadata_is_half_a_block_unbacked_and_none_backed(struct kunit *test)

@@ -97,6 +97,12 @@ struct cbs_tree {
 	bool indexed;
 };
 
+/* Private: the sums over all the lists of a CBS. No listed range is larger than largest. */
+struct cbs_listed {
+	unsigned long count;
+	u64 size, lost, largest;
+};
+
 /**
  * struct cbs - A set of ranges.
  *
@@ -110,6 +116,10 @@ struct cbs {
 	bool notify;
 	/* The task that is in a callback or an iterator, to refuse its re-entry. */
 	struct task_struct *caller;
+	struct cbs_listed listed;
+	/* Set by a pool that has banks. See set/bank.h. */
+	const struct cbs_tree *spans;
+	struct hlist_head banks;
 	struct cbs_freelist list;
 	struct cbs_callbacks callbacks;
 };

@@ -15,9 +15,13 @@ struct device;
 #define CBS_POOL_PERCPU		BIT(1)
 #define CBS_POOL_DEBUG		BIT(2)
 #define CBS_POOL_FAIR		BIT(3)
+#define CBS_POOL_NO_LEAK_REPORT	BIT(4)
 
 /* The most pieces in a scattered allocation, all taken in one hold of the lock. */
 #define CBS_SCATTER_MAX		4096
+
+/* The most calls that one struct cbs_prealloc can be filled for. */
+#define CBS_PREALLOC_MAX	(1U << 20)
 
 /**
  * struct cbs_pool_config - How to set a pool up. A zeroed field means the default.
@@ -32,6 +36,8 @@ struct device;
  *	size and to name the stack of each leak. It turns the caches off.
  *	%CBS_POOL_FAIR serves the callers of cbs_pool_alloc_wait() in order of
  *	arrival, so that a large request cannot starve.
+ *	%CBS_POOL_NO_LEAK_REPORT is for an owner that drops all its allocations by
+ *	destroying the pool: that then logs nothing.
  * @backing: How the CPU reaches the space, if it can.
  * @callbacks: Told of changes to the free ranges, under the pool's spinlock.
  *	A callback can come late, and in another task. A range that was listed
@@ -48,6 +54,18 @@ struct cbs_pool_config {
 };
 
 /**
+ * struct cbs_prealloc - Bookkeeping that is set aside for later calls on one pool.
+ *
+ * Zero it, and fill it with cbs_pool_prealloc(). Its fields are private. The
+ * pool's lock guards them, so several CPUs may use one at the same time.
+ */
+struct cbs_prealloc {
+	/* private: */
+	struct cbs_pool *pool;
+	struct cbs_spares blocks;
+};
+
+/**
  * struct cbs_request - What an allocation needs. A zeroed field asks nothing.
  * @size: The size in bytes, which is rounded up to the grain.
  * @align: Any multiple of the grain, or a power of two below it.
@@ -58,6 +76,8 @@ struct cbs_pool_config {
  * @window_base: The allocation begins at or above this address.
  * @window_limit: The allocation ends at or below this address.
  * @fit: Which address to choose.
+ * @prealloc: If not NULL, the call takes its bookkeeping from here. It then ignores
+ *	its gfp flags, and does not enter the slab allocator.
  */
 struct cbs_request {
 	u64 size;
@@ -65,6 +85,7 @@ struct cbs_request {
 	u64 boundary;
 	u64 window_base, window_limit;
 	enum cbs_fit fit;
+	struct cbs_prealloc *prealloc;
 };
 
 /**
@@ -85,17 +106,29 @@ struct cbs_pool_stats {
 	u64 lost;
 };
 
+/**
+ * typedef cbs_print_fn - Take one line of a pool's description.
+ * @data: As given to cbs_pool_print().
+ * @line: The text, without a newline.
+ */
+typedef void (*cbs_print_fn)(void *data, const char *line);
+
 struct cbs_pool *cbs_pool_create(const struct cbs_pool_config *config);
 struct cbs_pool *devm_cbs_pool_create(struct device *dev, const struct cbs_pool_config *config);
 void cbs_pool_destroy(struct cbs_pool *pool);
 
 int cbs_pool_add(struct cbs_pool *pool, u64 base, u64 size);
+int cbs_pool_add_span(struct cbs_pool *pool, const struct cbs_span *span);
 int cbs_pool_remove(struct cbs_pool *pool, u64 base, u64 size);
+int cbs_pool_exclude(struct cbs_pool *pool, u64 base, u64 size);
 int cbs_pool_drain(struct cbs_pool *pool);
+int cbs_pool_prealloc(struct cbs_pool *pool, struct cbs_prealloc *prealloc, unsigned int count,
+		      gfp_t gfp);
 
 int cbs_pool_alloc(struct cbs_pool *pool, u64 size, gfp_t gfp, u64 *addr);
 int cbs_pool_alloc_with(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp,
 			u64 *addr);
+int cbs_pool_alloc_mapped(struct cbs_pool *pool, u64 size, gfp_t gfp, struct cbs_span *buffer);
 int cbs_pool_alloc_at(struct cbs_pool *pool, u64 addr, u64 size, gfp_t gfp);
 int cbs_pool_alloc_wait(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp,
 			long timeout, u64 *addr);
@@ -110,10 +143,15 @@ int cbs_pool_resize(struct cbs_pool *pool, u64 addr, u64 size, u64 new_size, gfp
 int cbs_pool_free(struct cbs_pool *pool, u64 addr, u64 size);
 int cbs_pool_free_part(struct cbs_pool *pool, u64 addr, u64 size, u64 part_addr, u64 part_size,
 		       gfp_t gfp);
+int cbs_pool_free_part_prealloc(struct cbs_pool *pool, u64 addr, u64 size, u64 part_addr,
+				u64 part_size, struct cbs_prealloc *prealloc);
 
 void cbs_pool_get_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats);
 bool cbs_pool_is_free(struct cbs_pool *pool, u64 addr, u64 size);
 bool cbs_pool_next_free(struct cbs_pool *pool, u64 addr, struct cbs_range *range);
+bool cbs_pool_lookup(struct cbs_pool *pool, u64 addr, struct cbs_span *at);
+bool cbs_pool_next_span(struct cbs_pool *pool, u64 addr, struct cbs_span *span);
+int cbs_pool_print(struct cbs_pool *pool, cbs_print_fn fn, void *data);
 int cbs_pool_describe(struct cbs_pool *pool, struct seq_file *m);
 int cbs_pool_check(struct cbs_pool *pool);
 

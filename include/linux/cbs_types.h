@@ -43,6 +43,32 @@ struct cbs_backing {
 	void __iomem *io;
 };
 
+/* The pool never writes to this span's memory. See &struct cbs_span. */
+#define CBS_SPAN_NO_LIST	0x1U
+
+/**
+ * struct cbs_span - Some addresses of a pool, and the memory behind them.
+ * @base: The first address.
+ * @size: The size in bytes.
+ * @mem: The CPU's pointer to @base, if it is ordinary memory, or else NULL.
+ * @io: The CPU's pointer to @base, if it is I/O memory, or else NULL.
+ * @dma: The physical or DMA address of @base. The pool only adds offsets to it.
+ * @owner: Any pointer. The pool only hands it back.
+ * @flags: %CBS_SPAN_NO_LIST if the pool must not list free ranges inside this
+ *	memory, for example because it is not coherent or may be powered down.
+ *
+ * cbs_pool_add_span() takes one of these. The calls that give one back use it for
+ * a whole span, for the rest of a span, or for one allocation.
+ */
+struct cbs_span {
+	u64 base, size;
+	void *mem;
+	void __iomem *io;
+	u64 dma;
+	void *owner;
+	unsigned int flags;
+};
+
 /**
  * enum cbs_fit - Which address to choose when several would do.
  * @CBS_FIT_FIRST: The lowest.

@@ -19,16 +19,18 @@ int cbs_space_check_allocated(struct cbs_pool *pool, struct cbs_range whole)
 
 	if (!cbs_space_span(pool, whole))
 		return -ERANGE;
-	if (cbs_core_next(&pool->free, whole.base, &spot) && spot.range.base < whole.limit)
+	if (cbs_core_find(&pool->free, whole.base, whole.limit, &spot))
 		return -EEXIST;
 	return pool->debug ? cbs_debug_check(pool, whole) : 0;
 }
 
-static bool is_free(struct cbs_pool *pool, u64 addr)
+/* Whether a free of what ends or begins at @edge would merge with the byte @beyond. */
+static bool merges_at(struct cbs_pool *pool, u64 edge, u64 beyond)
 {
 	struct cbs_spot spot;
 
-	return cbs_core_next(&pool->free, addr, &spot) && spot.range.base <= addr;
+	return cbs_core_find(&pool->free, beyond, beyond + 1, &spot) &&
+	       !cbs_banks_part_at(&pool->free, edge);
 }
 
 int cbs_space_free_part(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range whole,
@@ -39,8 +41,9 @@ int cbs_space_free_part(struct cbs_pool *pool, struct cbs_supply *supply, struct
 
 	if (err)
 		return err;
-	if (!cbs_core_backed(&pool->free))
-		merges = is_free(pool, part.base - 1) + is_free(pool, part.limit);
+	if (pool->unlisted)
+		merges = merges_at(pool, part.base, part.base - 1) +
+			 merges_at(pool, part.limit, part.limit);
 	/* L gains the remnants less one, and F gains one less the merges. */
 	err = cbs_reserve_ensure(pool, supply, remnants - merges, false);
 	if (err)
@@ -60,7 +63,8 @@ int cbs_space_resize(struct cbs_pool *pool, struct cbs_supply *supply, struct cb
 	if (err || new.limit == old.limit)
 		return err;
 	/* This takes the low end of a free range, so it needs no block. */
-	if (cbs_core_delete(&pool->free, old.limit, new.limit, cbs_supply_atomic(supply)))
+	if (!cbs_space_span(pool, new) ||
+	    cbs_core_delete(&pool->free, old.limit, new.limit, cbs_supply_atomic(supply)))
 		return -EBUSY;
 	cbs_space_count(pool, 0);
 	if (pool->debug)

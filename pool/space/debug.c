@@ -12,12 +12,12 @@
 
 #include "../../set/log.h"
 #include "debug.h"
+#include "node.h"
 
 #define STACK_DEPTH	16
 
 struct record {
-	struct rb_node node;
-	struct cbs_range range;
+	struct cbs_node node;
 	depot_stack_handle_t stack;
 };
 
@@ -49,39 +49,30 @@ static void print_stack(const struct cbs_pool *pool, depot_stack_handle_t stack)
 }
 #endif
 
-static struct record *record_of(const struct rb_node *node)
-{
-	return rb_entry_safe((struct rb_node *)node, struct record, node);
-}
-
-static bool less(struct rb_node *a, const struct rb_node *b)
-{
-	return record_of(a)->range.base < record_of(b)->range.base;
-}
-
-static int compare(const void *key, const struct rb_node *node)
-{
-	const struct cbs_range *range = key, *other = &record_of(node)->range;
-
-	return range->limit <= other->base ? -1 : range->base >= other->limit;
-}
-
-/* Some record that overlaps @range, or NULL. */
+/* The first record that overlaps @range, or NULL. */
 static struct record *find(struct cbs_pool *pool, struct cbs_range range)
 {
-	return record_of(rb_find(&range, &pool->records, compare));
+	struct cbs_node *node = cbs_nodes_first(&pool->records, range.base, range.limit);
+
+	return node ? container_of(node, struct record, node) : NULL;
+}
+
+static void set_range(struct record *record, struct cbs_range range)
+{
+	record->node.addr = range.base;
+	record->node.size = cbs_range_size(&range);
 }
 
 static void add(struct cbs_pool *pool, struct cbs_range range, depot_stack_handle_t stack,
 		gfp_t gfp)
 {
-	struct record *record = kmalloc(sizeof(*record), gfp);
+	struct record *record = gfp ? kmalloc(sizeof(*record), gfp) : NULL;
 
 	if (!record)
 		return;
-	record->range = range;
+	set_range(record, range);
 	record->stack = stack;
-	rb_add(&record->node, &pool->records, less);
+	cbs_nodes_link(&pool->records, &record->node);
 	pool->nr_records++;
 }
 
@@ -95,7 +86,8 @@ void cbs_debug_init(struct cbs_pool *pool)
 
 void cbs_debug_add(struct cbs_pool *pool, struct cbs_range range, gfp_t gfp)
 {
-	add(pool, range, save_stack(), gfp);
+	/* Saving a stack may allocate too. */
+	add(pool, range, gfp ? save_stack() : 0, gfp);
 }
 
 /* Whether @range, which is all allocated, may be one whole allocation. */
@@ -103,12 +95,13 @@ int cbs_debug_check(struct cbs_pool *pool, struct cbs_range range)
 {
 	struct record *record = find(pool, range);
 
-	if (!record || (record->range.base == range.base && record->range.limit == range.limit))
+	if (!record ||
+	    (record->node.addr == range.base && record->node.size == cbs_range_size(&range)))
 		return 0;
 	if (__ratelimit(&pool->ratelimit)) {
 		cbs_warn("%s: address %#llx size %#llx is not the allocation at %#llx of size %#llx",
-			 pool->label, range.base, cbs_range_size(&range), record->range.base,
-			 cbs_range_size(&record->range));
+			 pool->label, range.base, cbs_range_size(&range), record->node.addr,
+			 record->node.size);
 		print_stack(pool, record->stack);
 	}
 	return -EINVAL;
@@ -120,7 +113,7 @@ void cbs_debug_grow(struct cbs_pool *pool, struct cbs_range range)
 	struct record *record = find(pool, range);
 
 	if (record)
-		record->range = range;
+		set_range(record, range);
 }
 
 /* All or part of one allocation has been freed. */
@@ -131,15 +124,15 @@ void cbs_debug_free(struct cbs_pool *pool, struct cbs_range part, gfp_t gfp)
 
 	if (!record)
 		return;
-	high = (struct cbs_range){ part.limit, record->range.limit };
-	if (record->range.base < part.base) {
-		record->range.limit = part.base;
+	high = (struct cbs_range){ part.limit, cbs_node_range(&record->node).limit };
+	if (record->node.addr < part.base) {
+		record->node.size = part.base - record->node.addr;
 		if (cbs_range_size(&high))
 			add(pool, high, record->stack, gfp);
 	} else if (cbs_range_size(&high)) {
-		record->range = high;
+		set_range(record, high);
 	} else {
-		rb_erase(&record->node, &pool->records);
+		rb_erase(&record->node.rb, &pool->records);
 		pool->nr_records--;
 		kfree(record);
 	}
@@ -155,11 +148,13 @@ void cbs_debug_finish(struct cbs_pool *pool)
 {
 	struct record *record;
 
-	while ((record = record_of(rb_first(&pool->records)))) {
-		cbs_warn("%s:   allocation at %#llx of size %#llx", pool->label,
-			 record->range.base, cbs_range_size(&record->range));
-		print_stack(pool, record->stack);
-		cbs_debug_free(pool, record->range, CBS_GFP_ATOMIC);
+	while ((record = find(pool, (struct cbs_range){ 0, U64_MAX }))) {
+		if (pool->reports_leaks) {
+			cbs_warn("%s:   allocation at %#llx of size %#llx", pool->label,
+				 record->node.addr, record->node.size);
+			print_stack(pool, record->stack);
+		}
+		cbs_debug_free(pool, cbs_node_range(&record->node), CBS_GFP_ATOMIC);
 		cond_resched();
 	}
 }

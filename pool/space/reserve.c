@@ -30,40 +30,56 @@ void cbs_reserve_exit(void)
 	workqueue = NULL;
 }
 
-/* Add @count blocks to @spares, all or none. Or ask the frame to, with -EAGAIN. */
-int cbs_supply_get(struct cbs_supply *supply, struct cbs_spares *spares, unsigned long count)
+/*
+ * Take the blocks for @growth from @prealloc. The reserve is never short before a
+ * change, and one allocation or partial free adds at most 2, so one block does.
+ */
+int cbs_reserve_draw(struct cbs_pool *pool, struct cbs_prealloc *prealloc, long growth)
 {
-	unsigned long had = spares->count;
+	struct cbs_spares *spares = &pool->free.tree.spares;
+	long count;
 
+	if (pool->unlisted)
+		count = growth > 0 ? cbs_reserve_shortfall(pool, growth) : 0;
+	else	/* The list would do, but a block is better. */
+		count = min_t(long, max(growth / 2, 1L) - spares->count, prealloc->blocks.count);
+	if (count > (long)prealloc->blocks.count)
+		return -ENOMEM;
+	while (count-- > 0)
+		cbs_spares_push(spares, cbs_spares_pop(&prealloc->blocks));
+	return 0;
+}
+
+/* Add the blocks that the pool lacks for @growth, all or none. Or ask the frame to. */
+int cbs_reserve_refill(struct cbs_pool *pool, struct cbs_supply *supply, long growth)
+{
+	u64 most = cbs_pool_used(pool) >> __ffs64(pool->free.grain);
+	struct cbs_spares *spares = &pool->free.tree.spares;
+	unsigned long had = spares->count;
+	long shortfall;
+
+	/*
+	 * Allocations freed together count as one, but no allocation is less than a
+	 * grain. Lost ranges part the free ones too, and their number is not known.
+	 */
+	if (most < pool->parts && !pool->free.listed.lost)
+		pool->parts = min_t(unsigned long, pool->parts, most + pool->spans.count);
+	shortfall = cbs_reserve_shortfall(pool, growth);
+	if (shortfall <= 0)
+		return 0;
 	if (gfpflags_allow_blocking(supply->gfp)) {
-		supply->spares = spares;
-		supply->count = count;
+		supply->count = shortfall;
 		return -EAGAIN;
 	}
-	if (!cbs_spares_fill(spares, count, cbs_slab_gfp(supply->gfp)))
+	if (!cbs_spares_fill(spares, shortfall, cbs_slab_gfp(supply->gfp)))
 		return 0;
 	cbs_spares_trim(spares, had);
 	return -ENOMEM;
 }
 
-/* Add the blocks that the pool lacks for @growth. */
-int cbs_reserve_refill(struct cbs_pool *pool, struct cbs_supply *supply, long growth)
-{
-	u64 most = cbs_pool_used(pool) >> __ffs64(pool->free.grain);
-	long shortfall;
-
-	/* Allocations freed together count as one, but no allocation is less than a grain. */
-	if (most < pool->parts)
-		pool->parts = min_t(unsigned long, pool->parts, most + pool->spans.tree.count);
-	shortfall = cbs_reserve_shortfall(pool, growth);
-	if (shortfall <= 0)
-		return 0;
-	return cbs_supply_get(supply, &pool->free.tree.spares, shortfall);
-}
-
 static void note_takeover(struct cbs_pool *pool)
 {
-	if (pool->listing == !!pool->free.list.count)
+	if (pool->listing == !!pool->free.listed.count)
 		return;
 	pool->listing = !pool->listing;
 	if (pool->listing) {
@@ -111,6 +127,8 @@ void cbs_reserve_tidy_some(struct cbs_pool *pool, bool changed, gfp_t gfp)
 	note_takeover(pool);
 	if (changed)
 		cbs_core_drain(&pool->free, CBS_DRAIN_STEP, gfp);
-	if (!cbs_reserve_trim(pool))
+	if (!gfp)
+		note_takeover(pool);
+	if (!gfp || !cbs_reserve_trim(pool))
 		cbs_reserve_tidy_later(pool);
 }

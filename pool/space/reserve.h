@@ -15,28 +15,31 @@
  * struct cbs_supply - How a change to the space gets its blocks.
  * @gfp: The caller's flags. If they allow sleeping, a change that lacks blocks
  *	fails with -EAGAIN, so that the frame can allocate them without the lock.
- * @spares: After -EAGAIN, the stack that lacks blocks.
- * @count: How many it lacks.
+ * @prealloc: If not NULL, the only source of blocks. @gfp is then 0.
+ * @count: After -EAGAIN, how many blocks it lacks.
  */
 struct cbs_supply {
 	gfp_t gfp;
-	struct cbs_spares *spares;
+	struct cbs_prealloc *prealloc;
 	unsigned long count;
 };
 
 /* For a call that takes no flags. */
 #define CBS_SUPPLY_ATOMIC	(&(const struct cbs_supply){ .gfp = GFP_ATOMIC })
 
-/* The flags for a block that the change can do without, because it has a list. */
+/*
+ * The flags for a block that the change can do without, because it has a list.
+ * 0 means that the change may not enter the slab allocator at all.
+ */
 static __always_inline gfp_t cbs_supply_atomic(const struct cbs_supply *supply)
 {
-	return CBS_GFP_ATOMIC | (supply->gfp & __GFP_ACCOUNT);
+	return supply->prealloc ? 0 : CBS_GFP_ATOMIC | (supply->gfp & __GFP_ACCOUNT);
 }
 
 int cbs_reserve_init(void);
 void cbs_reserve_exit(void);
 
-int cbs_supply_get(struct cbs_supply *supply, struct cbs_spares *spares, unsigned long count);
+int cbs_reserve_draw(struct cbs_pool *pool, struct cbs_prealloc *prealloc, long growth);
 int cbs_reserve_refill(struct cbs_pool *pool, struct cbs_supply *supply, long growth);
 bool cbs_reserve_trim(struct cbs_pool *pool);
 void cbs_reserve_tidy_later(struct cbs_pool *pool);
@@ -51,13 +54,13 @@ void cbs_reserve_tidy_some(struct cbs_pool *pool, bool changed, gfp_t gfp);
  * next. A free adds at most one to F and takes one from L, so it never raises
  * this bound. F of those blocks are in the tree already.
  *
- * A backed pool has its list instead, and so lacks nothing.
+ * A pool whose spans all have a list uses that instead, and so lacks nothing.
  */
 static __always_inline long cbs_reserve_shortfall(const struct cbs_pool *pool, long growth)
 {
 	const struct cbs_tree *tree = &pool->free.tree;
 
-	if (cbs_core_backed(&pool->free))
+	if (!pool->unlisted)
 		return -tree->spares.count;
 	return (pool->parts + growth - tree->count) / 2 - tree->spares.count;
 }
@@ -69,7 +72,7 @@ static __always_inline long cbs_reserve_surplus(const struct cbs_pool *pool)
 
 static __always_inline bool cbs_reserve_needs_tidying(const struct cbs_pool *pool)
 {
-	return (pool->free.list.count | pool->listing) ||
+	return (pool->free.listed.count | pool->listing) ||
 	       cbs_reserve_surplus(pool) > CBS_SPARE_MAX;
 }
 
@@ -77,6 +80,8 @@ static __always_inline bool cbs_reserve_needs_tidying(const struct cbs_pool *poo
 static __always_inline int cbs_reserve_ensure(struct cbs_pool *pool, struct cbs_supply *supply,
 					      long growth, bool quick)
 {
+	if (unlikely(supply->prealloc))
+		return cbs_reserve_draw(pool, supply->prealloc, growth);
 	if (growth <= 0 || likely(cbs_reserve_shortfall(pool, growth) <= 0))
 		return 0;
 	return quick ? -EAGAIN : cbs_reserve_refill(pool, supply, growth);

@@ -94,13 +94,13 @@ static int by_address(const void *a, const void *b)
 }
 
 /* What the pieces add to F + L + S. Each comes from a range of its own. */
-static long growth(struct cbs *free, const struct cbs_range *pieces, unsigned int count)
+static long growth(struct cbs_pool *pool, const struct cbs_range *pieces, unsigned int count)
 {
 	struct cbs_spot spot;
 	long sum = 0;
 
-	for (; count && !cbs_core_backed(free); count--, pieces++)
-		if (cbs_core_next(free, pieces->base, &spot))
+	for (; count && pool->unlisted; count--, pieces++)
+		if (cbs_core_next(&pool->free, pieces->base, &spot))
 			sum += cbs_range_remnants(&spot.range, pieces->base, pieces->limit);
 	return sum;
 }
@@ -132,16 +132,16 @@ int cbs_space_scatter(struct cbs_pool *pool, struct cbs_supply *supply, const st
 	int err;
 
 	do {
-		lost = pool->free.list.lost;
+		lost = pool->free.listed.lost;
 		chosen = choose(&pool->free, *q, pieces, *count);
 		if (!chosen)
 			return -ENOSPC;
 		sort(pieces, chosen, sizeof(*pieces), by_address, NULL);
-		err = cbs_reserve_ensure(pool, supply, growth(&pool->free, pieces, chosen), false);
+		err = cbs_reserve_ensure(pool, supply, growth(pool, pieces, chosen), false);
 		if (err)
 			return err;
 		err = take_all(pool, pieces, chosen, cbs_supply_atomic(supply));
-	} while (err && lost != pool->free.list.lost);
+	} while (err && lost != pool->free.listed.lost);
 
 	if (!err)
 		*count = chosen;

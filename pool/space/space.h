@@ -14,8 +14,13 @@
 #include "waiters.h"
 
 /* span.c */
-int cbs_space_add(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range range);
-int cbs_space_remove(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range range);
+int cbs_space_add(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range range,
+		  struct cbs_bank *bank, struct cbs_spares *fresh);
+int cbs_space_remove(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range range,
+		     bool whole, struct cbs_spares *fresh);
+struct cbs_span cbs_space_describe(const struct cbs_pool *pool, const struct cbs_block *span,
+				   struct cbs_range part);
+void cbs_space_drop_banks(struct cbs_pool *pool);
 
 /* change.c */
 int cbs_space_alloc_at(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range range);
@@ -38,9 +43,15 @@ bool cbs_space_valid(struct cbs_pool *pool);
 static __always_inline struct cbs_block *cbs_space_span(const struct cbs_pool *pool,
 							struct cbs_range range)
 {
-	struct cbs_block *span = cbs_tree_locate(&pool->spans.tree, range.base).above;
+	struct cbs_block *span = cbs_tree_locate(&pool->spans, range.base).above;
 
 	return span && cbs_range_holds(&span->range, range.base, range.limit) ? span : NULL;
+}
+
+/* F: the number of free ranges. */
+static __always_inline unsigned long cbs_space_ranges(const struct cbs_pool *pool)
+{
+	return pool->free.tree.count + pool->free.listed.count;
 }
 
 /* Count @count new allocations, or none if one has only grown. */
@@ -102,10 +113,10 @@ static __always_inline int cbs_space_give_back(struct cbs_pool *pool, struct cbs
 	if (unlikely(err))
 		return err;
 	/* A caller who frees in other units than it allocates upsets the count. */
-	if (unlikely(pool->free.tree.size == pool->spans.tree.size))
-		pool->parts = pool->spans.tree.count;
+	if (unlikely(pool->free.tree.size == pool->spans.size))
+		pool->parts = pool->spans.count;
 	else
-		pool->parts = max(pool->parts + remnants, pool->free.tree.count + 1) - 1;
+		pool->parts = max(pool->parts + remnants, cbs_space_ranges(pool) + 1) - 1;
 	if (unlikely(pool->debug))
 		cbs_debug_free(pool, range, gfp);
 	cbs_waiters_offer(pool, range);

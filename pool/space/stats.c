@@ -10,14 +10,14 @@ void cbs_space_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats)
 
 	cbs_core_stats(&pool->free, &free);
 	*stats = (struct cbs_pool_stats){
-		.total = pool->spans.tree.size,
+		.total = pool->spans.size,
 		.free = free.size,
 		.largest = free.largest,
 		.ranges = free.ranges,
 		.listed = free.listed,
 		.lost = free.lost,
 		.metadata = sizeof(*pool) + cbs_tree_bytes(&pool->free.tree) +
-			    cbs_tree_bytes(&pool->spans.tree) + cbs_debug_bytes(pool),
+			    cbs_tree_bytes(&pool->spans) + pool->nr_banks * sizeof(struct cbs_bank) + cbs_debug_bytes(pool),
 	};
 }
 
@@ -30,8 +30,9 @@ __cold void cbs_space_record_failure(struct cbs_pool *pool, const struct cbs_req
 		return;
 	history->request = *req;
 	/* A call that names an address must not walk the whole list, so a bound will do. */
-	if (err == -EBUSY && pool->free.list.count)
-		history->largest = max(cbs_tree_largest(&pool->free.tree), pool->free.list.largest);
+	if (err == -EBUSY)
+		history->largest = max(cbs_tree_largest(&pool->free.tree),
+				       pool->free.listed.largest);
 	else
 		history->largest = cbs_core_largest(&pool->free);
 	history->free = cbs_core_size(&pool->free);
@@ -55,9 +56,12 @@ bool cbs_space_valid(struct cbs_pool *pool)
 	struct cbs_spot spot;
 	u64 addr;
 
-	if (!cbs_core_valid(&pool->free) || !cbs_core_valid(&pool->spans))
+	if (!cbs_core_valid(&pool->free) || !cbs_tree_valid(&pool->spans))
 		return false;
-	if (!cbs_core_backed(&pool->free) && pool->parts < pool->free.tree.count)
+	if (pool->unlisted && pool->parts < cbs_space_ranges(pool))
+		return false;
+	/* Where only some spans have a list, parts freed as if whole can eat the reserve. */
+	if (!pool->nr_banks && cbs_reserve_shortfall(pool, 0) > 0)
 		return false;
 	for (addr = 0; cbs_core_next(&pool->free, addr, &spot); addr = spot.range.limit)
 		if (!cbs_space_span(pool, spot.range))

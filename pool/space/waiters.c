@@ -31,14 +31,13 @@ static bool tree_has_room(const struct cbs_tree *tree, struct cbs_query q)
 /* Whether its request would fit if every span were free. */
 bool cbs_waiter_has_hope(struct cbs_pool *pool, const struct cbs_waiter *waiter)
 {
-	return tree_has_room(&pool->spans.tree, waiter->query);
+	return tree_has_room(&pool->spans, waiter->query);
 }
 
 /* Exact for the tree. A walk along the list is left to the waiter itself. */
 static bool may_fit(struct cbs_pool *pool, const struct cbs_query *q)
 {
-	return (pool->free.list.count && q->size <= pool->free.list.largest) ||
-	       tree_has_room(&pool->free.tree, *q);
+	return q->size <= pool->free.listed.largest || tree_has_room(&pool->free.tree, *q);
 }
 
 /* The free range that holds @addr is new, or has grown. */
@@ -47,7 +46,7 @@ void cbs_waiters_wake_for(struct cbs_pool *pool, u64 addr)
 	struct cbs_waiter *waiter;
 	struct cbs_spot spot;
 
-	if (!cbs_core_next(&pool->free, addr, &spot))
+	if (!cbs_core_find(&pool->free, addr, addr + 1, &spot))
 		return;
 	list_for_each_entry(waiter, &pool->waiters, link) {
 		if (!cbs_waiter_has_turn(pool, waiter))

@@ -1,0 +1,89 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* Setting blocks aside. They are outside the pool's reserve, where no other call finds them. */
+
+#include <linux/export.h>
+#include <linux/sched/mm.h>
+
+#include "args.h"
+
+/* Move one batch of blocks towards @count in @prealloc. Returns how many it then lacks. */
+static long exchange(struct cbs_pool *pool, struct cbs_prealloc *prealloc, long count,
+		     struct cbs_spares *hand)
+{
+	struct cbs_spares *blocks = &prealloc->blocks;
+	unsigned long irq = cbs_pool_lock(pool);
+	int budget = 32;
+	long lack;
+
+	for (; budget && blocks->count < count && hand->count; budget--)
+		cbs_spares_push(blocks, cbs_spares_pop(hand));
+	for (; budget && blocks->count > count; budget--)
+		cbs_spares_push(hand, cbs_spares_pop(blocks));
+	lack = count - blocks->count;
+	cbs_pool_unlock(pool, irq);
+	return lack;
+}
+
+static int fill(struct cbs_pool *pool, struct cbs_prealloc *prealloc, long count, gfp_t gfp)
+{
+	struct cbs_spares hand = cbs_spares_like(&prealloc->blocks);
+	int err = 0;
+	long lack;
+
+	/* All that is lacking is in hand before any moves, so a failure changes nothing. */
+	while (!err && (lack = exchange(pool, prealloc, count, &hand))) {
+		while (!err && (long)hand.count < lack) {
+			err = cbs_spares_fill(&hand, 1, cbs_slab_gfp(gfp));
+			if (gfpflags_allow_blocking(gfp))
+				cond_resched();
+		}
+	}
+	while (hand.count) {
+		cbs_spares_trim(&hand, hand.count - 1);
+		if (gfpflags_allow_blocking(gfp))
+			cond_resched();
+	}
+	return err;
+}
+
+/**
+ * cbs_pool_prealloc() - Set aside the bookkeeping for later calls, or give it back.
+ * @pool: The pool.
+ * @prealloc: Zeroed, or filled for this pool before.
+ * @count: How many calls it is to be good for from now on, up to
+ *	%CBS_PREALLOC_MAX. 0 gives all that is left back, and cannot fail. Do that
+ *	before @prealloc or the pool goes away.
+ * @gfp: How to allocate it.
+ *
+ * The next @count allocations, node inserts and partial frees that are given
+ * @prealloc cannot fail with -ENOMEM, whatever other callers do meanwhile. Each
+ * piece of a scattered allocation counts as one; a call that fails counts as
+ * none. Many calls need nothing from it, so it usually lasts longer.
+ *
+ * Those calls do not enter the slab allocator. With %CBS_POOL_DEBUG they make no
+ * record of an allocation, but may free one.
+ *
+ * Give @prealloc in &struct cbs_request, or to cbs_pool_free_part_prealloc().
+ *
+ * Context: Wherever kmalloc(@gfp) is allowed.
+ * Return: 0, -ENOMEM, -EINVAL if @count is too large or @prealloc is another
+ * pool's, or -EDEADLK.
+ */
+int cbs_pool_prealloc(struct cbs_pool *pool, struct cbs_prealloc *prealloc, unsigned int count,
+		      gfp_t gfp)
+{
+	int err = prealloc && count <= CBS_PREALLOC_MAX ? cbs_check_pool(pool) : -EINVAL;
+
+	if (!err && prealloc->pool != pool && prealloc->blocks.count)
+		err = -EINVAL;
+	if (err)
+		return cbs_pool_result(pool, err, 0, count);
+	if (count)
+		might_alloc(gfp);
+	/* An empty one may be left from a pool that had this address, and other blocks. */
+	if (prealloc->pool != pool || prealloc->blocks.cache != pool->free.tree.spares.cache ||
+	    prealloc->blocks.block_size != pool->free.tree.spares.block_size)
+		*prealloc = (struct cbs_prealloc){ pool, cbs_spares_like(&pool->free.tree.spares) };
+	return cbs_pool_result(pool, fill(pool, prealloc, count, gfp), 0, count);
+}
+EXPORT_SYMBOL_GPL(cbs_pool_prealloc);

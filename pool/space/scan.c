@@ -1,0 +1,81 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * Choosing nodes to evict, without changing the pool.
+ *
+ * A candidate is marked with the scan's id. Candidates with only free addresses
+ * between them form a run, and evicting a run makes one hole. The node at each end
+ * of a run keeps the address of the node at the other, so a new candidate joins
+ * its neighbours' runs in logarithmic time. Addresses, unlike pointers, do no harm
+ * if nodes are removed in the middle of a scan.
+ */
+
+#include "node.h"
+#include "space.h"
+
+/* The far end of the run that ends in @neighbour, or NULL if that is no candidate. */
+static struct cbs_node *far_end(struct cbs_scan *scan, struct cbs_node *neighbour)
+{
+	struct cbs_node *end;
+
+	if (!neighbour || neighbour->scan != scan->id)
+		return NULL;
+	end = cbs_nodes_first(&scan->nodes->root, neighbour->run_end, neighbour->run_end + 1);
+	return end && end->scan == scan->id ? end : neighbour;
+}
+
+/* Widen @hole by the free ranges that touch it, within @span. */
+static void widen(struct cbs_pool *pool, const struct cbs_range *span, struct cbs_range *hole)
+{
+	struct cbs_spot spot;
+
+	if (hole->base > span->base &&
+	    cbs_core_find(&pool->free, hole->base - 1, hole->base, &spot))
+		hole->base = spot.range.base;
+	if (hole->limit < span->limit &&
+	    cbs_core_find(&pool->free, hole->limit, hole->limit + 1, &spot))
+		hole->limit = spot.range.limit;
+}
+
+/* The victims are the nodes in the new one's place, and any unlike ones too near it. */
+static void choose_victims(struct cbs_scan *scan, u64 size)
+{
+	const struct rb_root *root = &scan->nodes->root;
+	u64 base = scan->addr, limit = base + size, gap = scan->nodes->gap;
+	u64 low = base - min(base, gap), high = cbs_add_capped(limit, gap);
+	struct cbs_node *below = cbs_nodes_first(root, low, base);
+	struct cbs_node *above = cbs_nodes_last(root, limit, high);
+
+	/* Nodes within one gap of each other have one colour. */
+	scan->evict.base = below && below->color != scan->color ? low : base;
+	scan->evict.limit = above && above->color != scan->color ? high : limit;
+}
+
+/* Make @node a candidate. Returns whether @q now fits, in the hole that its run would make. */
+bool cbs_scan_join(struct cbs_scan *scan, const struct cbs_query *q, struct cbs_node *node)
+{
+	const struct rb_root *root = &scan->nodes->root;
+	struct cbs_pool *pool = scan->nodes->pool;
+	struct cbs_range hole = cbs_node_range(node);
+	struct cbs_block *span = cbs_space_span(pool, hole);
+	struct cbs_node *first = NULL, *last = NULL;
+
+	if (!span)
+		return false;
+	widen(pool, &span->range, &hole);
+	if (hole.base > span->range.base)
+		first = far_end(scan, cbs_nodes_first(root, hole.base - 1, hole.base));
+	if (hole.limit < span->range.limit)
+		last = far_end(scan, cbs_nodes_first(root, hole.limit, hole.limit + 1));
+	first = first ?: node;
+	last = last ?: node;
+	node->scan = scan->id;
+	first->run_end = last->addr;
+	last->run_end = first->addr;
+
+	hole = (struct cbs_range){ first->addr, last->addr + last->size };
+	widen(pool, &span->range, &hole);
+	if (!cbs_place(q, &hole, &scan->addr))
+		return false;
+	choose_victims(scan, q->size);
+	return true;
+}
