@@ -4,6 +4,7 @@
  * Lockdep and the checks for sleeping judge too: a warning fails the guest.
  */
 
+#include <linux/cbs_node.h>
 #include <linux/completion.h>
 #include <linux/delay.h>
 #include <linux/dma-fence.h>
@@ -33,6 +34,7 @@ struct trial {
 	bool starved;
 	struct cbs_backing backing;
 	struct cbs_pool *pool;
+	struct cbs_prealloc prealloc;
 	struct seq_file *m;
 	struct cbs cbs;
 	struct cbs_freelist fl;
@@ -257,6 +259,44 @@ static void a_pool_keeps_its_promises(struct kunit *test)
 	}
 }
 
+static void use_nodes_and_spans(struct trial *t)
+{
+	struct cbs_request req = { 3 * WORD, 8 * WORD, WORD, .prealloc = &t->prealloc };
+	struct cbs_node node = {}, other = {};
+	struct cbs_pool *pool = t->pool;
+	struct cbs_nodes nodes;
+	struct cbs_span span;
+	struct cbs_scan scan;
+	u64 addr = 0;
+
+	CHECK(t, !cbs_pool_alloc_with(pool, &req, GFP_KERNEL, &addr) && addr == WORD);
+	CHECK(t, !cbs_pool_free_part_prealloc(pool, addr, req.size, 2 * WORD, WORD, &t->prealloc));
+	CHECK(t, !cbs_nodes_init(&nodes, pool, WORD));
+	CHECK(t, !cbs_node_insert(&nodes, &node, &req, 1, GFP_KERNEL) && node.addr == 9 * WORD);
+	CHECK(t, !cbs_node_replace(&nodes, &node, &other));
+	CHECK(t, cbs_node_find(&nodes, 10 * WORD) == &other);
+	CHECK(t, cbs_node_next(&nodes, &addr, SIZE) == &other);
+	req.window_limit = 12 * WORD;
+	CHECK(t, !cbs_scan_init(&scan, &nodes, &req, 1) && cbs_scan_add(&scan, &other) == 1);
+	CHECK(t, !cbs_node_remove(&nodes, &other));
+	CHECK(t, !cbs_pool_prealloc(pool, &t->prealloc, 0, GFP_ATOMIC));
+
+	CHECK(t, !cbs_pool_alloc_mapped(pool, WORD, GFP_ATOMIC, &span) && !span.dma);
+	CHECK(t, cbs_pool_lookup(pool, 5, &span) && span.dma == 5);
+	CHECK(t, cbs_pool_next_span(pool, 5, &span) && span.size == SIZE);
+}
+
+static void nodes_spans_and_a_prealloc_work(struct kunit *test)
+{
+	struct trial *t = trial_create(test, KIND_NONE);
+
+	t->pool = cbs_test_pool(test, KIND_NONE, WORD, CBS_POOL_NO_LEAK_REPORT, 0, SIZE);
+	KUNIT_ASSERT_EQ(test, cbs_pool_prealloc(t->pool, &t->prealloc, 3, GFP_KERNEL), 0);
+	cbs_test_starve(100);
+	cbs_test_drop_spares(t->pool);
+	run(test, t, use_nodes_and_spans);
+}
+
 static void free_even_grains(struct trial *t)
 {
 	free_every_other(t, 0);
@@ -433,6 +473,7 @@ static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(a_pool_without_a_name_can_be_destroyed, sleeping_contexts),
 	KUNIT_CASE_PARAM(a_cbs_works, atomic_contexts),
 	KUNIT_CASE_PARAM(a_freelist_works, all_contexts),
+	KUNIT_CASE_PARAM(nodes_spans_and_a_prealloc_work, atomic_contexts),
 	{}
 };
 

@@ -275,10 +275,6 @@ static void try_splits(struct space *s)
 	}
 }
 
-static void idle(struct work_struct *work)
-{
-}
-
 static void try_share(struct kunit *test, enum cbs_test_kind kind, unsigned int flags,
 		      unsigned int share, unsigned int nr_shares)
 {
@@ -290,7 +286,7 @@ static void try_share(struct kunit *test, enum cbs_test_kind kind, unsigned int 
 	};
 
 	/* The work item would change the split under the test. */
-	s.r->pool->work.work.func = idle;
+	s.r->pool->work.work.func = cbs_test_idle;
 	cbs_rig_add(s.r, range_of(&s, 0, GRAINS));
 	for (size = 1; size <= GRAINS && s.r->pool->free.tree.indexed; size++)
 		for (first = 0; first + size <= GRAINS; first++)

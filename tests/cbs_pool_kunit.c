@@ -7,91 +7,6 @@
 #include "../pool/pool.h"
 #include "rig.h"
 
-static void random_window(struct cbs_rig *r, struct cbs_request *req)
-{
-	u32 size = MODEL_GRAINS * r->free.grain, low = cbs_test_below(size);
-
-	if (cbs_test_one_in(3))
-		req->window_base = r->free.base + low;
-	if (cbs_test_one_in(3))
-		req->window_limit = r->free.base + low + 1 + cbs_test_below(size - low);
-}
-
-static struct cbs_request random_request(struct cbs_rig *r, unsigned int fits)
-{
-	u32 grain = r->free.grain, grains = 1 + cbs_test_below(cbs_test_one_in(6) ? 24 : 4);
-	struct cbs_request req = { .size = grains * grain - cbs_test_below(grain) };
-	u32 align = 1, phase = 0, boundary;
-
-	if (cbs_test_one_in(3))
-		return req;
-	req.fit = cbs_test_below(fits);
-	random_window(r, &req);
-	if (cbs_test_one_in(2)) {
-		align = cbs_test_one_in(2) ? 1 + cbs_test_below(12) : 1 << cbs_test_below(6);
-		phase = cbs_test_one_in(2) ? cbs_test_below(align) : 0;
-		req.align = align * grain;
-		req.phase = phase * grain;
-	}
-	boundary = 1 << cbs_test_below(6);
-	if (is_power_of_2(align) && phase % boundary + grains <= boundary)
-		req.boundary = boundary * grain;
-	return req;
-}
-
-static void random_scatter(struct cbs_rig *r, unsigned int fits)
-{
-	struct cbs_request req = {
-		.align = (1 + cbs_test_below(3)) * r->free.grain,
-		.fit = cbs_test_below(fits),
-	};
-
-	req.size = (1 + cbs_test_below(14)) * req.align;
-	random_window(r, &req);
-	cbs_rig_scatter(r, &req, 1 + cbs_test_below(RIG_PIECES));
-}
-
-static void random_change(struct cbs_rig *r, unsigned int index)
-{
-	unsigned int first = cbs_model_index(&r->free, r->live[index].base);
-	unsigned int size = cbs_model_index(&r->free, r->live[index].limit) - first;
-	unsigned int low = cbs_test_below(size), high = low + 1 + cbs_test_below(size - low);
-
-	if (cbs_test_one_in(2))
-		cbs_rig_resize(r, index, (1 + cbs_test_below(min(size + 3, MODEL_GRAINS - first))) *
-					 r->free.grain);
-	else
-		cbs_rig_free_part(r, index, (struct cbs_range){
-			cbs_model_addr(&r->free, first + low),
-			cbs_model_addr(&r->free, first + high)
-		});
-}
-
-static void random_step(struct cbs_rig *r, unsigned int fits)
-{
-	unsigned int dice = cbs_test_below(100);
-	struct cbs_request req;
-
-	if (dice < 36) {
-		req = random_request(r, fits);
-		cbs_rig_alloc(r, &req);
-	} else if (dice < 42) {
-		cbs_rig_alloc_at(r, cbs_model_pick(&r->free, true));
-	} else if (dice < 47) {
-		random_scatter(r, fits);
-	} else if (dice < 49) {
-		cbs_rig_remove(r, cbs_model_pick(&r->free, true));
-	} else if (dice < 53) {
-		cbs_rig_add(r, cbs_model_pick(&r->spans, false));
-	} else if (dice < 57 || !r->nr_live) {
-		cbs_rig_probe(r, cbs_model_pick(&r->free, false));
-	} else if (dice < 67) {
-		random_change(r, cbs_test_below(r->nr_live));
-	} else {
-		cbs_rig_free(r, cbs_test_below(r->nr_live));
-	}
-}
-
 static void run_model(struct kunit *test, unsigned int flags)
 {
 	static const unsigned int starvation[] = { 0, 100, 60, 100 };
@@ -113,7 +28,7 @@ static void run_model(struct kunit *test, unsigned int flags)
 			for (step = 0; step < 500; step++) {
 				if (starvation[phase])
 					cbs_test_drop_spares(r->pool);
-				random_step(r, fits);
+				cbs_rig_random_step(r, fits);
 				cbs_rig_verify(r);
 				peak_listed = max(peak_listed, cbs_test_stats(r->pool).listed);
 			}

@@ -5,6 +5,7 @@
  * and meanwhile turns failslab on and off and reads debugfs.
  */
 
+#include <linux/cbs_node.h>
 #include <linux/delay.h>
 #include <linux/hrtimer.h>
 #include <linux/kthread.h>
@@ -20,6 +21,8 @@
 #define BASE		(SZ_4G - GRAINS / 2 * GRAIN)
 #define CPUS		4
 #define HELD		160
+#define NODES		6
+#define BANK_GRAINS	(GRAINS / 4)
 /* Six configurations, each as often as keeps a round well within KUnit's time limit. */
 #define ROUNDS		(6 * (1 + operations / 2400000))
 
@@ -35,6 +38,7 @@ struct actor {
 	struct rnd_state random;
 	struct cbs_range held[HELD];
 	unsigned int nr_held;
+	struct cbs_node nodes[NODES];
 	unsigned long done;
 	struct task_struct *task;
 	struct hrtimer timer;
@@ -44,6 +48,13 @@ struct arena {
 	struct kunit *test;
 	struct cbs_pool *pool;
 	u8 *bytes;
+	/* Whether its spans come from cbs_pool_add_span(). */
+	bool banked;
+	struct cbs_nodes nodes;
+	/* Shared by all. An actor takes one of the credits before it uses it. */
+	struct cbs_prealloc prealloc;
+	atomic_t credits;
+	struct mutex refill_lock;	/* makes one thread at a time add credits */
 	DECLARE_BITMAP(owned, GRAINS);
 	atomic_long_t done;
 	atomic_t faults;
@@ -193,15 +204,74 @@ static void reshape(struct actor *a, struct cbs_range *range)
 	range->limit = part;
 }
 
+static void remove_node(struct actor *a, struct cbs_node *node)
+{
+	struct cbs_nodes *nodes = &a->arena->nodes;
+	struct cbs_node other = {};
+
+	require(a, cbs_node_find(nodes, node->addr + node->size - 1) == node, "a node is lost", 0);
+	disown(a, node->addr, node->addr + node->size);
+	require(a, !cbs_node_replace(nodes, node, &other) && !cbs_node_remove(nodes, &other),
+		"a node stays", 0);
+}
+
+/* Another actor's scan may end this one at any time. */
+static void scan_own_nodes(struct actor *a)
+{
+	struct cbs_request req = { .size = GRAINS / 8 * GRAIN };
+	struct cbs_scan scan;
+	int i, ret = cbs_scan_init(&scan, &a->arena->nodes, &req, 0);
+
+	for (i = 0; i < NODES && !ret && scan.id == data_race(a->arena->nodes.last_scan); i++)
+		if (cbs_node_allocated(&a->nodes[i]))
+			ret = cbs_scan_add(&scan, &a->nodes[i]);
+	allowed(a, ret, -EINVAL, 0);
+}
+
+static void use_node(struct actor *a, struct cbs_node *node)
+{
+	struct cbs_request req = { .size = (1 + below(a, 3)) * GRAIN, .align = GRAIN << below(a, 3) };
+	struct arena *arena = a->arena;
+	int err;
+
+	if (cbs_node_allocated(node)) {
+		if (!below(a, 8))
+			scan_own_nodes(a);
+		remove_node(a, node);
+		return;
+	}
+	if (atomic_dec_if_positive(&arena->credits) >= 0)
+		req.prealloc = &arena->prealloc;
+	err = cbs_node_insert(&arena->nodes, node, &req, below(a, 2), gfp_of(a));
+	require(a, !req.prealloc || err != -ENOMEM, "a prealloc fell short", err);
+	if (allowed(a, err, -ENOSPC, 0))
+		own(a, node->addr, node->addr + node->size);
+}
+
+/* Each actor may have taken a credit that it has yet to use. */
+static void add_credits(struct actor *a)
+{
+	struct arena *arena = a->arena;
+
+	mutex_lock(&arena->refill_lock);
+	if (!atomic_read(&arena->credits) &&
+	    !cbs_pool_prealloc(arena->pool, &arena->prealloc, 16 + CPUS * NR_CONTEXTS, GFP_KERNEL))
+		atomic_set(&arena->credits, 16);
+	mutex_unlock(&arena->refill_lock);
+}
+
 static void look(struct actor *a)
 {
 	struct cbs_pool_stats stats = cbs_test_stats(a->arena->pool);
 	struct cbs_range range = a->held[0];
+	struct cbs_span at;
 
 	require(a, stats.largest <= stats.free && stats.free <= stats.total && !stats.lost,
 		"the statistics disagree", 0);
 	if (!a->nr_held)
 		return;
+	require(a, cbs_pool_lookup(a->arena->pool, range.base, &at) &&
+		at.size >= cbs_range_size(&range) && at.dma == range.base, "a span is wrong", 0);
 	require(a, !cbs_pool_is_free(a->arena->pool, range.base, 1), "an allocation is free", 0);
 	require(a, !cbs_pool_next_free(a->arena->pool, range.base, &range) ||
 		range.base >= a->held[0].limit, "the walk met an allocation", 0);
@@ -227,6 +297,23 @@ static void side_pool(struct actor *a)
 	cbs_pool_destroy(pool);
 }
 
+/* Memory may be short, but the addresses must be taken in the end. */
+static int add(struct arena *arena, u64 addr, u64 size)
+{
+	struct cbs_span span = { addr, size, .dma = addr };
+	int err;
+
+	if (arena->bytes)
+		span.mem = arena->bytes + (addr - BASE);
+	for (;;) {
+		err = arena->banked ? cbs_pool_add_span(arena->pool, &span) :
+				      cbs_pool_add(arena->pool, addr, size);
+		if (err != -ENOMEM)
+			return err;
+		msleep(20);
+	}
+}
+
 static void administer(struct actor *a)
 {
 	u64 addr = BASE + below(a, GRAINS - 2) * GRAIN;
@@ -240,12 +327,15 @@ static void administer(struct actor *a)
 		require(a, !err, "an invariant is broken", err);
 	} else if (dice == 2) {
 		allowed(a, cbs_pool_drain(pool), -ENOMEM, 0);
+	} else if (dice < 8) {
+		add_credits(a);
 	} else if (!cbs_pool_remove(pool, addr, 2 * GRAIN)) {
 		own(a, addr, addr + 2 * GRAIN);
 		cond_resched();
 		disown(a, addr, addr + 2 * GRAIN);
-		while ((err = cbs_pool_add(pool, addr, 2 * GRAIN)) == -ENOMEM)
-			msleep(20);
+		err = cbs_pool_exclude(pool, addr + 1, GRAIN);
+		if (!err)
+			err = add(a->arena, addr, 2 * GRAIN);
 		require(a, !err, "a removed span was refused", err);
 	}
 }
@@ -260,8 +350,10 @@ static void act(struct actor *a, unsigned int count)
 
 		if (a->nr_held && (dice < frees || a->nr_held > HELD - 4))
 			release(a, below(a, a->nr_held));
-		else if (dice < 900)
+		else if (dice < 840)
 			allocate(a);
+		else if (dice < 900)
+			use_node(a, &a->nodes[below(a, NODES)]);
 		else if (dice < 985 && a->nr_held)
 			reshape(a, &a->held[below(a, a->nr_held)]);
 		else if (dice < 992 || a->context != THREAD)
@@ -358,19 +450,26 @@ static void torture(struct kunit *test, unsigned int flags)
 	};
 	unsigned long done[NR_CONTEXTS] = {};
 	struct actor *a;
-	int err;
+	int i;
 
 	arena->test = test;
 	arena->bytes = cbs_test_bytes(&config.backing);
+	arena->banked = test->param_index % 6 == 0 || test->param_index % 6 == 5;
+	if (arena->banked)
+		config.backing = (struct cbs_backing){};
 	arena->pool = cbs_test_create(test, &config);
-	while ((err = cbs_pool_add(arena->pool, BASE, GRAINS * GRAIN)) == -ENOMEM)
-		msleep(20);
-	KUNIT_ASSERT_EQ(test, err, 0);
+	for (i = 0; i < GRAINS; i += BANK_GRAINS)
+		KUNIT_ASSERT_EQ(test, add(arena, BASE + i * GRAIN, BANK_GRAINS * GRAIN), 0);
+	KUNIT_ASSERT_EQ(test, cbs_nodes_init(&arena->nodes, arena->pool, GRAIN), 0);
+	mutex_init(&arena->refill_lock);
 
 	run_arena(arena, DIV_ROUND_UP(operations, 2 * ROUNDS));
 	for (a = arena->actors[0]; a < arena->actors[0] + CPUS * NR_CONTEXTS && a->arena; a++) {
 		while (a->nr_held)
 			release(a, a->nr_held - 1);
+		for (i = 0; i < NODES; i++)
+			if (cbs_node_allocated(&a->nodes[i]))
+				remove_node(a, &a->nodes[i]);
 		done[a->context] += a->done;
 	}
 
@@ -378,7 +477,10 @@ static void torture(struct kunit *test, unsigned int flags)
 		   done[THREAD], done[SOFTIRQ], done[HARDIRQ]);
 	KUNIT_EXPECT_TRUE(test, done[THREAD] && done[SOFTIRQ] && done[HARDIRQ]);
 	KUNIT_EXPECT_EQ(test, atomic_read(&arena->faults), 0);
-	KUNIT_EXPECT_EQ(test, cbs_test_stats(arena->pool).largest, GRAINS * GRAIN);
+	KUNIT_EXPECT_EQ(test, cbs_pool_prealloc(arena->pool, &arena->prealloc, 0, GFP_KERNEL), 0);
+	KUNIT_EXPECT_EQ(test, cbs_test_stats(arena->pool).free, GRAINS * GRAIN);
+	KUNIT_EXPECT_EQ(test, cbs_test_stats(arena->pool).ranges,
+			arena->banked ? arena->pool->spans.count : 1);
 	KUNIT_EXPECT_EQ(test, cbs_pool_check(arena->pool), 0);
 }
 

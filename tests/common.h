@@ -74,6 +74,11 @@ struct cbs_pool *cbs_test_pool(struct kunit *test, enum cbs_test_kind kind, u64 
 void cbs_test_print_range(struct seq_file *m, struct cbs_range range, const char *rest);
 void cbs_test_assert_same_text(struct kunit *test, struct seq_file *got, struct seq_file *want);
 
+/* To put in place of a pool's work item. */
+static inline void cbs_test_idle(struct work_struct *work)
+{
+}
+
 static inline void *cbs_test_bytes(const struct cbs_backing *backing)
 {
 	return backing->mem ?: (__force void *)backing->io;

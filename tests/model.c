@@ -70,21 +70,40 @@ bool cbs_model_any(const struct cbs_model *model, struct cbs_range range)
 }
 EXPORT_SYMBOL_GPL(cbs_model_any);
 
+/* Whether grains @index - 1 and @index are in one run. */
+static bool joined(const struct cbs_model *model, unsigned int index)
+{
+	return index && index < MODEL_GRAINS && test_bit(index - 1, model->set) &&
+	       test_bit(index, model->set) &&
+	       (!model->banks || model->banks[index - 1] == model->banks[index]);
+}
+
 /* The whole run that holds @addr, or else the first above it. */
 bool cbs_model_next(const struct cbs_model *model, u64 addr, struct cbs_range *run)
 {
-	unsigned int first = cbs_model_index(model, max(addr, model->base));
+	unsigned int first = cbs_model_index(model, max(addr, model->base)), end;
 
 	first = find_next_bit(model->set, MODEL_GRAINS, first);
 	if (first == MODEL_GRAINS)
 		return false;
-	run->limit = cbs_model_addr(model, find_next_zero_bit(model->set, MODEL_GRAINS, first));
-	while (first && test_bit(first - 1, model->set))
+	end = model->banks ? first + 1 : find_next_zero_bit(model->set, MODEL_GRAINS, first);
+	while (model->banks && joined(model, end))
+		end++;
+	while (joined(model, first))
 		first--;
-	run->base = cbs_model_addr(model, first);
+	*run = (struct cbs_range){ cbs_model_addr(model, first), cbs_model_addr(model, end) };
 	return true;
 }
 EXPORT_SYMBOL_GPL(cbs_model_next);
+
+bool cbs_model_one_run(const struct cbs_model *model, struct cbs_range range)
+{
+	struct cbs_range run;
+
+	return cbs_model_next(model, range.base, &run) && run.base <= range.base &&
+	       range.limit <= run.limit;
+}
+EXPORT_SYMBOL_GPL(cbs_model_one_run);
 
 struct cbs_stats cbs_model_stats(const struct cbs_model *model)
 {
@@ -122,7 +141,9 @@ bool cbs_model_place(const struct cbs_model *model, const struct cbs_request *re
 
 	while (cbs_model_next(model, run.limit, &run)) {
 		for (at = run.base; run.limit - at >= size; at += model->grain) {
-			if (!satisfies(req, at, size))
+			if (!satisfies(req, at, size) ||
+			    (model->allows &&
+			     !model->allows(model, (struct cbs_range){ at, at + size })))
 				continue;
 			if (!best || req->fit == CBS_FIT_LAST ||
 			    (req->fit == CBS_FIT_BEST && cbs_range_size(&run) < best)) {

@@ -14,6 +14,10 @@ struct cbs_model {
 	u64 base, grain;
 	/* If set, the model keeps a pattern in every grain that is not in the set. */
 	u8 *bytes;
+	/* If set, each grain's bank. A run ends where that changes. */
+	const u8 *banks;
+	/* If set, says which places a request may have. */
+	bool (*allows)(const struct cbs_model *model, struct cbs_range place);
 	DECLARE_BITMAP(set, MODEL_GRAINS);
 };
 
@@ -34,6 +38,7 @@ void cbs_model_remove(struct cbs_model *model, struct cbs_range range);
 void cbs_model_check_bytes(const struct cbs_model *model);
 
 bool cbs_model_all(const struct cbs_model *model, struct cbs_range range);
+bool cbs_model_one_run(const struct cbs_model *model, struct cbs_range range);
 bool cbs_model_any(const struct cbs_model *model, struct cbs_range range);
 bool cbs_model_next(const struct cbs_model *model, u64 addr, struct cbs_range *run);
 struct cbs_stats cbs_model_stats(const struct cbs_model *model);

@@ -53,7 +53,7 @@ static gfp_t any_gfp(void)
 }
 
 /* In place of success only, a call that @needs_memory may say that it got none. */
-static bool judge(struct cbs_rig *r, int err, int want, bool needs_memory)
+bool cbs_rig_judge(struct cbs_rig *r, int err, int want, bool needs_memory)
 {
 	bool refused = cbs_test_failures() != r->failures;
 
@@ -62,6 +62,7 @@ static bool judge(struct cbs_rig *r, int err, int want, bool needs_memory)
 		KUNIT_ASSERT_EQ(r->test, err, want);
 	return !err;
 }
+EXPORT_SYMBOL_GPL(cbs_rig_judge);
 
 static void allocated(struct cbs_rig *r, struct cbs_range range)
 {
@@ -81,7 +82,7 @@ bool cbs_rig_add(struct cbs_rig *r, struct cbs_range range)
 {
 	int err = cbs_pool_add(r->pool, range.base, cbs_range_size(&range));
 
-	if (!judge(r, err, cbs_model_any(&r->spans, range) ? -EEXIST : 0, true))
+	if (!cbs_rig_judge(r, err, cbs_model_any(&r->spans, range) ? -EEXIST : 0, true))
 		return false;
 	cbs_model_add(&r->spans, range);
 	cbs_model_add(&r->free, range);
@@ -93,7 +94,7 @@ bool cbs_rig_remove(struct cbs_rig *r, struct cbs_range range)
 {
 	int err = cbs_pool_remove(r->pool, range.base, cbs_range_size(&range));
 
-	if (!judge(r, err, want_free(r, range), true))
+	if (!cbs_rig_judge(r, err, want_free(r, range), true))
 		return false;
 	cbs_model_remove(&r->spans, range);
 	cbs_model_remove(&r->free, range);
@@ -105,13 +106,14 @@ bool cbs_rig_alloc(struct cbs_rig *r, const struct cbs_request *req)
 {
 	struct cbs_request plain = { .size = req->size };
 	u64 addr = U64_MAX, want;
+	bool fits = cbs_model_place(&r->free, req, &want);
 	int err;
 
-	if (!req->fit && !memcmp(req, &plain, offsetof(struct cbs_request, fit)))
+	if (!req->fit && !req->prealloc && !memcmp(req, &plain, offsetof(struct cbs_request, fit)))
 		err = cbs_pool_alloc(r->pool, req->size, any_gfp(), &addr);
 	else
 		err = cbs_pool_alloc_with(r->pool, req, any_gfp(), &addr);
-	if (!judge(r, err, cbs_model_place(&r->free, req, &want) ? 0 : -ENOSPC, !r->backed)) {
+	if (!cbs_rig_judge(r, err, fits ? 0 : -ENOSPC, !r->backed && !req->prealloc)) {
 		KUNIT_ASSERT_EQ(r->test, addr, U64_MAX);
 		return false;
 	}
@@ -124,8 +126,9 @@ EXPORT_SYMBOL_GPL(cbs_rig_alloc);
 bool cbs_rig_alloc_at(struct cbs_rig *r, struct cbs_range range)
 {
 	int err = cbs_pool_alloc_at(r->pool, range.base, cbs_range_size(&range), any_gfp());
+	int want = cbs_model_one_run(&r->spans, range) ? want_free(r, range) : -ERANGE;
 
-	if (!judge(r, err, want_free(r, range), !r->backed))
+	if (!cbs_rig_judge(r, err, want, !r->backed))
 		return false;
 	allocated(r, range);
 	return true;
@@ -159,7 +162,8 @@ bool cbs_rig_scatter(struct cbs_rig *r, const struct cbs_request *req, unsigned 
 	int i, count = cbs_pool_alloc_scatter(r->pool, req, any_gfp(), pieces, max_pieces);
 	u64 total = 0, whole, rem;
 
-	if (!judge(r, min(count, 0), can_scatter(r, req, max_pieces) ? 0 : -ENOSPC, !r->backed))
+	if (!cbs_rig_judge(r, min(count, 0), can_scatter(r, req, max_pieces) ? 0 : -ENOSPC,
+			   !r->backed && !req->prealloc))
 		return false;
 	KUNIT_ASSERT_LE(r->test, count, (int)max_pieces);
 	if (cbs_model_place(&r->free, req, &whole)) {
@@ -199,32 +203,42 @@ bool cbs_rig_resize(struct cbs_rig *r, unsigned int index, u64 size)
 {
 	struct cbs_range *live = &r->live[index];
 	struct cbs_range more = { live->limit, live->base + size };
+	struct cbs_range grown = { live->base, more.limit };
 	struct cbs_range less = { more.limit, more.base };
 	int err = cbs_pool_resize(r->pool, live->base, cbs_range_size(live), size, any_gfp());
 
 	if (more.base < more.limit) {
-		if (!judge(r, err, cbs_model_all(&r->free, more) ? 0 : -EBUSY, false))
+		bool room = cbs_model_all(&r->free, more) &&
+			    cbs_model_one_run(&r->spans, grown);
+
+		if (!cbs_rig_judge(r, err, room ? 0 : -EBUSY, false))
 			return false;
 		cbs_model_remove(&r->free, more);
 		live->limit = more.limit;
 	} else if (less.base < less.limit) {
-		if (!judge(r, err, 0, !r->backed))
+		if (!cbs_rig_judge(r, err, 0, !r->backed))
 			return false;
 		freed(r, index, less);
 	}
-	return judge(r, err, 0, false);
+	return cbs_rig_judge(r, err, 0, false);
 }
 EXPORT_SYMBOL_GPL(cbs_rig_resize);
 
 bool cbs_rig_free_part(struct cbs_rig *r, unsigned int index, struct cbs_range part)
 {
 	struct cbs_range whole = r->live[index];
-	int err = cbs_pool_free_part(r->pool, whole.base, cbs_range_size(&whole),
-				     part.base, cbs_range_size(&part), any_gfp());
 	bool inside = whole.base <= part.base && part.limit <= whole.limit;
+	u64 size = cbs_range_size(&whole), part_size = cbs_range_size(&part);
+	int err;
 
-	if (!judge(r, err, inside ? 0 : -EINVAL,
-		   !r->backed && cbs_range_size(&part) != cbs_range_size(&whole)))
+	if (r->prealloc)
+		err = cbs_pool_free_part_prealloc(r->pool, whole.base, size, part.base, part_size,
+						  r->prealloc);
+	else
+		err = cbs_pool_free_part(r->pool, whole.base, size, part.base, part_size,
+					 any_gfp());
+	if (!cbs_rig_judge(r, err, inside ? 0 : -EINVAL,
+			   !r->backed && !r->prealloc && part_size != size))
 		return false;
 	freed(r, index, part);
 	return true;
@@ -236,7 +250,7 @@ void cbs_rig_free(struct cbs_rig *r, unsigned int index)
 	struct cbs_range range = r->live[index];
 	u64 size = cbs_range_size(&range) - cbs_test_below(r->free.grain);
 
-	judge(r, cbs_pool_free(r->pool, range.base, size), 0, false);
+	cbs_rig_judge(r, cbs_pool_free(r->pool, range.base, size), 0, false);
 	freed(r, index, range);
 }
 EXPORT_SYMBOL_GPL(cbs_rig_free);
@@ -258,15 +272,15 @@ void cbs_rig_probe(struct cbs_rig *r, struct cbs_range range)
 
 	KUNIT_ASSERT_EQ(r->test, cbs_pool_is_free(r->pool, range.base, size),
 			cbs_model_all(&r->free, range));
-	if (!cbs_model_all(&r->spans, range))
+	if (!cbs_model_one_run(&r->spans, range))
 		want = -ERANGE;
 	else if (cbs_model_any(&r->free, range))
 		want = -EEXIST;
 	if (!want)
 		return;
-	judge(r, cbs_pool_free(r->pool, range.base, size), want, false);
-	judge(r, cbs_pool_free_part(r->pool, range.base, size, range.base, 1, GFP_KERNEL), want,
-	      false);
-	judge(r, cbs_pool_resize(r->pool, range.base, size, 1, GFP_KERNEL), want, false);
+	cbs_rig_judge(r, cbs_pool_free(r->pool, range.base, size), want, false);
+	cbs_rig_judge(r, cbs_pool_free_part(r->pool, range.base, size, range.base, 1, GFP_KERNEL),
+		      want, false);
+	cbs_rig_judge(r, cbs_pool_resize(r->pool, range.base, size, 1, GFP_KERNEL), want, false);
 }
 EXPORT_SYMBOL_GPL(cbs_rig_probe);

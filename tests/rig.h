@@ -10,7 +10,10 @@
 struct cbs_rig {
 	struct kunit *test;
 	struct cbs_pool *pool;
+	/* Whether every span has a list, so that no allocation needs memory. */
 	bool backed;
+	/* If set, for partial frees. Requests name their own. */
+	struct cbs_prealloc *prealloc;
 	struct cbs_model free, spans;
 	struct cbs_range live[MODEL_GRAINS];
 	unsigned int nr_live;
@@ -20,6 +23,8 @@ struct cbs_rig {
 struct cbs_rig *cbs_rig_create(struct kunit *test, enum cbs_test_kind kind, u64 grain,
 			       unsigned int flags, u64 base);
 void cbs_rig_verify(struct cbs_rig *r);
+
+bool cbs_rig_judge(struct cbs_rig *r, int err, int want, bool needs_memory);
 
 /* These return whether the pool changed. An @index is into r->live. */
 bool cbs_rig_add(struct cbs_rig *r, struct cbs_range range);
@@ -34,5 +39,10 @@ void cbs_rig_free_all(struct cbs_rig *r);
 
 /* Ask about any range, and if it is not all allocated, try to free it. */
 void cbs_rig_probe(struct cbs_rig *r, struct cbs_range range);
+
+/* random.c: @fits is 3 for a pool with best fit, and else 2. */
+struct cbs_request cbs_rig_random_request(struct cbs_rig *r, unsigned int fits);
+void cbs_rig_random_use(struct cbs_rig *r, unsigned int fits);
+void cbs_rig_random_step(struct cbs_rig *r, unsigned int fits);
 
 #endif /* _CBS_TEST_RIG_H */

@@ -139,6 +139,17 @@ cbs: leaky:   address 0x1f0 size 0x10
 cbs: leaky:   and more"
 }
 
+an_owner_may_drop_everything_without_a_report() {
+	for flags in 16 20; do
+		pool create 0 $flags quiet
+		pool add 0 0 0x1000
+		pool alloc 0 0x20 0
+		logged >/dev/null
+		pool destroy 0
+		same "$(logged)" ''
+	done
+}
+
 a_debug_pool_names_the_stack_of_each_leak() {
 	pool create 0 4 leaky
 	pool add 0 0 0x1000
@@ -273,5 +284,6 @@ run_suite debugfs files_show_ranges_tree_and_stats a_full_pool_shows_as_all_used
 	a_debug_pool_names_the_stack_of_each_leak damage_is_counted_and_reported_once \
 	stats_say_why_an_allocation_failed takeovers_are_counted the_map_draws_the_spans_end_to_end \
 	the_summary_lists_every_pool a_driver_can_print_a_pool_into_its_own_file \
-	a_managed_pool_goes_with_its_device growing_in_place_raises_the_peak
+	a_managed_pool_goes_with_its_device growing_in_place_raises_the_peak \
+	an_owner_may_drop_everything_without_a_report
 rmmod cbs_fixture cbs
