@@ -21,13 +21,14 @@ ccflags-y += -fprofile-update=atomic
 endif
 
 obj-$(CONFIG_CBS) += cbs.o
-cbs-y := $(addprefix set/,log.o range.o inband.o list.o block.o index.o tree.o bank.o)
+cbs-y := $(addprefix set/,log.o range.o block.o index.o tree.o hint.o search.o)
+cbs-y += $(addprefix set/,inband.o plain.o record.o trie.o list.o bank.o)
 cbs-y += cbs_freelist.o cbs_core.o
 cbs-y += $(addprefix pool/space/,debug.o reserve.o waiters.o)
 cbs-y += $(addprefix pool/space/,change.o scatter.o span.o stats.o node.o scan.o)
 cbs-y += $(addprefix pool/,trace.o cache.o call.o)
 cbs-y += $(addprefix pool/,args.o alloc.o free.o span.o query.o drain.o create.o)
-cbs-y += $(addprefix pool/,prealloc.o node.o)
+cbs-y += $(addprefix pool/,wait.o prealloc.o node.o)
 cbs-y += $(addprefix inspect/,cbs_dump.o pool_list.o pool_dump.o debugfs.o)
 cbs-y += module/main.o
 ifneq ($(CONFIG_CBS_KUNIT_TEST)$(CONFIG_CBS_FIXTURE),)

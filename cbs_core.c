@@ -16,6 +16,7 @@
 #include <linux/string.h>
 
 #include "cbs_core.h"
+#include "set/hint.h"
 #include "set/index.h"
 
 static bool interesting(const struct cbs *cbs, u64 size)
@@ -68,6 +69,7 @@ static __always_inline u64 before_change(struct cbs *cbs, struct cbs_block *bloc
 static __always_inline void after_change(struct cbs *cbs, struct cbs_block *block, u64 old,
 					 bool plain)
 {
+	cbs->version++;
 	if (!plain && cbs->tree.indexed && cbs_range_size(&block->range))
 		cbs_index_insert(&cbs->tree.by_size, block);
 	if (!plain && cbs->notify)
@@ -207,46 +209,57 @@ int cbs_core_delete(struct cbs *cbs, u64 base, u64 limit, gfp_t gfp)
 	return cbs_core_take(cbs, spot.block, base, limit, gfp);
 }
 
-/* Move up to @budget listed ranges to the tree, while blocks can be had. */
-void cbs_core_drain(struct cbs *cbs, unsigned long budget, gfp_t gfp)
+/* Move up to @count listed ranges to the tree, while blocks and the budget last. */
+void cbs_core_drain(struct cbs *cbs, unsigned long count, gfp_t gfp)
 {
-	while (budget-- && cbs->listed.count && cbs_spares_ensure(&cbs->tree.spares, gfp)) {
+	while (count-- && cbs->listed.count && cbs->budget > 0 &&
+	       cbs_spares_ensure(&cbs->tree.spares, gfp)) {
 		struct cbs_range range = cbs_lists_pop(cbs);
 
+		cbs->budget -= cbs_tree_depth(&cbs->tree);
 		add_isolated(cbs, cbs_tree_locate(&cbs->tree, range.base), range, false);
 	}
+}
+
+/* The first block of at least @size that ends above @addr, or NULL. */
+static struct cbs_block *next_block(struct cbs *cbs, u64 addr, u64 size)
+{
+	struct cbs_query q = cbs_query_size(size, CBS_FIT_FIRST);
+	struct cbs_search search = { .skip = addr };
+
+	cbs_tree_search(&cbs->tree, &q, &search, &cbs->budget);
+	return search.best.block;
 }
 
 static void set_min_size(struct cbs *cbs, u64 min_size)
 {
 	u64 old = cbs->callbacks.min_size, new = min_size ?: cbs->grain, addr;
 	cbs_change_fn fn = new < old ? cbs->callbacks.on_new : cbs->callbacks.on_delete;
-	struct cbs_query q = cbs_query_size(min(old, new), CBS_FIT_FIRST);
 	struct cbs_block *block;
 
 	cbs->callbacks.min_size = new;
-	while ((block = cbs_tree_search(&cbs->tree, &q, &addr))) {
+	for (addr = 0; (block = next_block(cbs, addr, min(old, new))); addr = block->range.limit) {
 		u64 size = cbs_range_size(&block->range);
 
 		if (size < max(old, new))
 			call(cbs, fn, block, size, size);
-		q.window.base = block->range.limit;
 	}
 }
 
-/* Find the first range that overlaps [base, limit). */
+/* Find the first range that overlaps [base, limit), which lies within one span. */
 bool cbs_core_find(struct cbs *cbs, u64 base, u64 limit, struct cbs_spot *spot)
 {
 	struct cbs_block *block = cbs_tree_locate(&cbs->tree, base).above;
+	struct cbs_range listed;
 
 	spot->block = block && block->range.base < limit ? block : NULL;
 	if (spot->block) {
 		spot->range = block->range;
 		limit = block->range.base;
 	}
-	if (unlikely(cbs->listed.count) && base < limit &&
-	    cbs_lists_find(cbs, base, limit, &spot->range)) {
-		spot->block = NULL;
+	if (unlikely(cbs->listed.count) && base < limit && cbs_lists_next(cbs, base, &listed) &&
+	    listed.base < limit) {
+		*spot = (struct cbs_spot){ listed };
 		return true;
 	}
 	return spot->block;
@@ -258,18 +271,21 @@ bool cbs_core_holds(struct cbs *cbs, u64 base, u64 limit, struct cbs_spot *spot)
 	return cbs_core_find(cbs, base, base + 1, spot) && limit <= spot->range.limit;
 }
 
-u64 cbs_core_largest(struct cbs *cbs)
+/* Find the first range that ends above @addr. The budget must have no limit. */
+bool cbs_core_next(struct cbs *cbs, u64 addr, struct cbs_spot *spot)
 {
-	u64 largest = cbs_tree_largest(&cbs->tree);
+	struct cbs_query q = cbs_query_from(addr);
+	struct cbs_search search = {};
 
-	if (unlikely(cbs->listed.largest > largest))
-		return max(largest, cbs_lists_largest(cbs));
-	return largest;
+	if (cbs_core_search(cbs, &q, &search))
+		return false;
+	*spot = search.best;
+	return true;
 }
 
+/* After cbs_core_measure(). */
 void cbs_core_stats(struct cbs *cbs, struct cbs_stats *stats)
 {
-	/* First, since it may walk the list and find damage. */
 	stats->largest = cbs_core_largest(cbs);
 	stats->size = cbs_core_size(cbs);
 	stats->lost = cbs->listed.lost;
@@ -283,7 +299,7 @@ bool cbs_core_valid(struct cbs *cbs)
 	struct cbs_spot spot;
 	u64 end = 0;
 
-	if (!cbs_tree_valid(&cbs->tree) || !cbs_lists_valid(cbs))
+	if (!cbs_tree_valid(&cbs->tree) || !cbs_hints_valid(&cbs->tree) || !cbs_lists_valid(cbs))
 		return false;
 	/* A range that overlaps another is either skipped or begins too early. */
 	for (; cbs_core_next(cbs, end, &spot); end = spot.range.limit) {
@@ -334,6 +350,8 @@ int cbs_init(struct cbs *cbs, const struct cbs_config *config)
 	new.callbacks = *cb;
 	new.callbacks.min_size = cb->min_size ?: new.grain;
 	new.notify = cb->on_new || cb->on_delete || cb->on_grow || cb->on_shrink;
+	/* Only a pool has a lock to drop. */
+	new.budget = S64_MAX;
 	cbs_tree_init(&new.tree, false);
 	*cbs = new;
 	return 0;
@@ -479,22 +497,23 @@ static int find(struct cbs *cbs, u64 size, enum cbs_fit fit, enum cbs_find_delet
 		struct cbs_range *found, struct cbs_range *old)
 {
 	struct cbs_query q = cbs_query_size(size, fit);
+	struct cbs_search search;
 	struct cbs_range part;
-	struct cbs_spot spot;
 
-	if (!cbs_core_search(cbs, &q, &spot, false))
-		return -ENOSPC;
-	part = cbs_find_part(spot.range, size, mode);
+	/* This splits nothing, so only damage to the list can fail it. */
+	do {
+		search = (struct cbs_search){};
+		if (cbs_core_search(cbs, &q, &search))
+			return -ENOSPC;
+		part = cbs_find_part(search.best.range, size, mode);
+	} while (mode != CBS_DELETE_NONE &&
+		 cbs_core_take(cbs, search.best.block, part.base, part.limit, CBS_GFP_ATOMIC));
+
 	if (found)
 		*found = part;
 	if (old)
-		*old = spot.range;
-	if (mode == CBS_DELETE_NONE)
-		return 0;
-
-	/* This splits nothing, and the list's cursor is at the spot: it succeeds. */
-	return end_change(cbs, cbs_core_take(cbs, spot.block, part.base, part.limit,
-					     CBS_GFP_ATOMIC));
+		*old = search.best.range;
+	return mode == CBS_DELETE_NONE ? 0 : end_change(cbs, 0);
 }
 
 /**
@@ -558,6 +577,7 @@ int cbs_find_largest(struct cbs *cbs, enum cbs_find_delete mode,
 		return err;
 	/* The find fails only if it meets damage, which changes the answer. */
 	do {
+		cbs_core_measure(cbs);
 		largest = cbs_core_largest(cbs);
 		if (!largest)
 			return -ENOSPC;
@@ -570,15 +590,14 @@ static int iterate(struct cbs *cbs, bool large, cbs_iterate_fn fn, void *data)
 {
 	int err = fn ? cbs_core_usable(cbs) : -EINVAL;
 	struct cbs_block *block;
-	struct cbs_query q;
-	u64 addr;
+	u64 addr = 0;
 
 	if (err)
 		return err;
-	q = cbs_query_size(large ? cbs->callbacks.min_size : 1, CBS_FIT_FIRST);
 	cbs->caller = current;
-	while ((block = cbs_tree_search(&cbs->tree, &q, &addr)) && fn(block, data))
-		q.window.base = block->range.limit;
+	while ((block = next_block(cbs, addr, large ? cbs->callbacks.min_size : 1)) &&
+	       fn(block, data))
+		addr = block->range.limit;
 	cbs->caller = NULL;
 	return 0;
 }
@@ -642,9 +661,11 @@ int cbs_get_stats(struct cbs *cbs, struct cbs_stats *stats)
 {
 	int err = stats ? cbs_core_usable(cbs) : -EINVAL;
 
-	if (!err)
-		cbs_core_stats(cbs, stats);
-	return err;
+	if (err)
+		return err;
+	cbs_core_measure(cbs);
+	cbs_core_stats(cbs, stats);
+	return 0;
 }
 EXPORT_SYMBOL_GPL(cbs_get_stats);
 

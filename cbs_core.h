@@ -12,18 +12,6 @@
 /* How many listed ranges an insert or a delete tries to move to the tree. */
 #define CBS_DRAIN_STEP	4
 
-/**
- * struct cbs_spot - A place in the set, good until the set is next used.
- * @range: An isolated range.
- * @block: Its block, or NULL if it is listed.
- * @addr: After a search, the address that it chose.
- */
-struct cbs_spot {
-	struct cbs_range range;
-	struct cbs_block *block;
-	u64 addr;
-};
-
 /* Whether an exported call may use the CBS now. */
 static inline int cbs_core_usable(const struct cbs *cbs)
 {
@@ -60,48 +48,66 @@ int cbs_core_insert(struct cbs *cbs, u64 base, u64 limit, gfp_t gfp);
 int cbs_core_take(struct cbs *cbs, struct cbs_block *block, u64 base, u64 limit, gfp_t gfp);
 void cbs_core_take_low(struct cbs *cbs, struct cbs_block *block, u64 limit);
 int cbs_core_delete(struct cbs *cbs, u64 base, u64 limit, gfp_t gfp);
-void cbs_core_drain(struct cbs *cbs, unsigned long budget, gfp_t gfp);
+void cbs_core_drain(struct cbs *cbs, unsigned long count, gfp_t gfp);
 
 bool cbs_core_find(struct cbs *cbs, u64 base, u64 limit, struct cbs_spot *spot);
 bool cbs_core_holds(struct cbs *cbs, u64 base, u64 limit, struct cbs_spot *spot);
-u64 cbs_core_largest(struct cbs *cbs);
+bool cbs_core_next(struct cbs *cbs, u64 addr, struct cbs_spot *spot);
 void cbs_core_stats(struct cbs *cbs, struct cbs_stats *stats);
 bool cbs_core_valid(struct cbs *cbs);
 
-/* Find the first range that ends above @addr. */
-static inline bool cbs_core_next(struct cbs *cbs, u64 addr, struct cbs_spot *spot)
+/*
+ * The next three may take long. They give -EINPROGRESS when cbs->budget is used up,
+ * after some headway, and go on from there when they are called again.
+ */
+
+/* Make the calls above short for @addr, whether they look or change. */
+static __always_inline int cbs_core_seek(struct cbs *cbs, u64 addr)
 {
-	return cbs_core_find(cbs, addr, U64_MAX, spot);
+	if (likely(!cbs->listed.count) || cbs_lists_seek(cbs, cbs_lists_at(cbs, addr), addr))
+		return 0;
+	return -EINPROGRESS;
 }
 
-/*
- * Find the place for @q.
- *
- * @quick is a constant, here and in the pool's code above. It promises that @q
- * asks for the first fit of a size and nothing else. And it lets a function fail
- * wherever it would need a slow path, because the caller will then run the same
- * code without it. The compiler makes a short copy of that code for the usual case.
- */
-static __always_inline bool cbs_core_search(struct cbs *cbs, const struct cbs_query *q,
-					    struct cbs_spot *spot, bool quick)
+/* Find the place for @q. Returns 0 if it is in @search, or -ENOSPC. */
+static __always_inline int cbs_core_search(struct cbs *cbs, const struct cbs_query *q,
+					   struct cbs_search *search)
 {
-	if (!quick)
-		spot->block = cbs_tree_search(&cbs->tree, q, &spot->addr);
-	else if (likely(cbs_core_plain(cbs)))
-		spot->block = cbs_tree_first_fit(&cbs->tree, q->size);
-	else
-		return false;
-	if (likely(spot->block)) {
-		spot->range = spot->block->range;
-		if (quick)
-			spot->addr = spot->range.base;
+	if (!search->source) {
+		if (unlikely(!cbs_tree_search(&cbs->tree, q, search, &cbs->budget)))
+			return -EINPROGRESS;
+		search->source = 1;
+		search->skip = 0;
 	}
-	if (!quick && unlikely(cbs->listed.count) &&
-	    cbs_lists_search(cbs, *q, &spot->range, &spot->addr, spot->block)) {
-		spot->block = NULL;
-		return true;
-	}
-	return spot->block;
+	if (unlikely(cbs->listed.count) && !cbs_lists_search(cbs, q, search))
+		return -EINPROGRESS;
+	return cbs_search_found(search) ? 0 : -ENOSPC;
+}
+
+/* Make cbs_core_largest() exact. */
+static inline int cbs_core_measure(struct cbs *cbs)
+{
+	if (cbs->listed.largest <= cbs_tree_largest(&cbs->tree) || cbs_lists_measure(cbs))
+		return 0;
+	return -EINPROGRESS;
+}
+
+/* No range is larger. */
+static inline u64 cbs_core_largest(const struct cbs *cbs)
+{
+	return max(cbs_tree_largest(&cbs->tree), cbs->listed.largest);
+}
+
+/* Take from the budget the most that one insert or delete at @addr can need. */
+static inline void cbs_core_charge(struct cbs *cbs, u64 addr)
+{
+	unsigned int steps = cbs_tree_depth(&cbs->tree);
+
+	if (unlikely(cbs->spans))
+		steps += 4 * cbs_tree_depth(cbs->spans);
+	if (unlikely(cbs->listed.count))
+		steps += 7 * cbs_list_depth(cbs_lists_at(cbs, addr));
+	cbs->budget -= steps + 1;
 }
 
 #endif /* _CBS_CORE_H */

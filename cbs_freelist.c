@@ -44,6 +44,8 @@ static void make_secret(siphash_key_t *secret)
  * @fl: The list.
  * @grain: The power of two that divides every address and size: at least
  *	the size of a pointer, which 0 stands for.
+ *	From 256 bytes on, the list keeps an index in its ranges. Its calls then take
+ *	logarithmic time, where with a smaller grain they take linear time.
  * @backing: How the CPU reaches the ranges that the list will hold. Copied.
  *
  * Context: Any context but NMI, as for every call on a Freelist but
@@ -168,11 +170,15 @@ static int find(struct cbs_freelist *fl, u64 size, enum cbs_fit fit, enum cbs_fi
 {
 	struct cbs_query q = cbs_query_size(size, fit);
 	struct cbs_range range, part;
-	u64 addr;
+	s64 budget = S64_MAX;
 
 	do {
-		if (!cbs_list_search(fl, &q, &range, &addr))
+		struct cbs_search search = {};
+
+		cbs_list_search(fl, &q, &search, &budget);
+		if (!cbs_search_found(&search))
 			return -ENOSPC;
+		range = search.best.range;
 		part = cbs_find_part(range, size, mode);
 	} while (mode != CBS_DELETE_NONE && cbs_list_delete(fl, part.base, part.limit, NULL));
 
@@ -239,26 +245,21 @@ int cbs_freelist_find_largest(struct cbs_freelist *fl, u64 size, enum cbs_find_d
 			      struct cbs_range *found, struct cbs_range *old)
 {
 	int err = list_usable(fl) ?: cbs_find_check(size ?: fl->grain, mode, fl->grain);
+	s64 budget = S64_MAX;
 	u64 largest;
 
 	if (err)
 		return err;
 	/* The find fails only if it meets damage, which changes the answer. */
 	do {
-		largest = cbs_list_largest(fl);
+		cbs_list_measure(fl, &budget);
+		largest = fl->count ? fl->largest : 0;
 		if (!largest || largest < size)
 			return -ENOSPC;
 	} while (find(fl, largest, CBS_FIT_FIRST, mode, found, old));
 	return 0;
 }
 EXPORT_SYMBOL_GPL(cbs_freelist_find_largest);
-
-static bool describe_range(const struct cbs_range *range, bool *delete, void *m)
-{
-	cbs_range_describe(range, m);
-	seq_putc(m, '\n');
-	return true;
-}
 
 /**
  * cbs_freelist_describe() - Print a Freelist, for debugging.
@@ -270,20 +271,25 @@ static bool describe_range(const struct cbs_range *range, bool *delete, void *m)
 int cbs_freelist_describe(struct cbs_freelist *fl, struct seq_file *m)
 {
 	int err = m ? list_usable(fl) : -EINVAL;
+	struct cbs_range range = {};
 
 	if (err)
 		return err;
 	seq_printf(m, "freelist: grain %llu, %lu ranges, %llu bytes, %llu lost\n",
 		   fl->grain, fl->count, cbs_list_size(fl), fl->lost);
-	return cbs_freelist_iterate(fl, describe_range, m);
+	while (cbs_list_next(fl, range.limit, &range)) {
+		cbs_range_describe(&range, m);
+		seq_putc(m, '\n');
+	}
+	return 0;
 }
 EXPORT_SYMBOL_GPL(cbs_freelist_describe);
 
 /**
- * cbs_freelist_check() - Check every invariant of a Freelist, in linear time.
+ * cbs_freelist_check() - Check every invariant of a Freelist, in O(n log n) time.
  * @fl: The list.
  *
- * Return: 0, -EUCLEAN if one is broken or if this walk finds damage, -EINVAL or
+ * Return: 0, -EUCLEAN if one is broken or if this walk loses ranges to damage, -EINVAL or
  * -EDEADLK.
  */
 int cbs_freelist_check(struct cbs_freelist *fl)

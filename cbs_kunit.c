@@ -100,7 +100,7 @@ static bool collect(const struct cbs_block *block, void *data)
 static struct rig *rig_create(struct kunit *test, enum cbs_test_kind kind)
 {
 	struct rig *r = cbs_test_zalloc(test, sizeof(*r));
-	u64 grain = (kind == KIND_NONE ? 1 : WORD) << (cbs_test_one_in(2) ? 0 : 3);
+	u64 grain = cbs_test_one_in(2) ? TRIE_GRAIN : kind == KIND_NONE ? 1 : WORD;
 	u64 size = MODEL_GRAINS * grain, bases[] = { 0, SZ_4G - 64 * grain, -size - grain };
 	struct cbs_config config = {
 		.grain = grain,

@@ -10,7 +10,7 @@
 #include "../inspect/debugfs.h"
 #include "../inspect/pool_list.h"
 #include "../pool/args.h"
-#include "../pool/cache.h"
+#include "../pool/call.h"
 #include "../pool/create.h"
 #include "../set/log.h"
 
@@ -115,7 +115,7 @@ EXPORT_SYMBOL_GPL(devm_cbs_pool_create);
 static void drain_dead_cpu(struct cbs_pool *pool, void *cpu)
 {
 	if (pool->caches)
-		cbs_cache_drain_cpu(pool, *(unsigned int *)cpu, CBS_SUPPLY_ATOMIC);
+		cbs_drain_cache_of(pool, *(unsigned int *)cpu, CBS_SUPPLY_ATOMIC);
 }
 
 /* Through the list of pools, so that no pool needs the hotplug lock to come or go. */

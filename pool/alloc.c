@@ -2,50 +2,75 @@
 /* The exported calls that allocate. */
 
 #include <linux/export.h>
-#include <linux/jiffies.h>
 #include <linux/sched/mm.h>
 
 #include "args.h"
 #include "cache.h"
 #include "call.h"
 
-/* @quick is as for cbs_core_search(). With it, a failure means nothing and is not recorded. */
-static __always_inline int alloc(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp,
-				 u64 *addr, bool quick)
+/* A call that allocates for a request. */
+struct alloc_call {
+	struct cbs_call call;
+	struct cbs_query q;
+	u64 *addr;
+};
+
+static inline int alloc_attempt(struct cbs_call *call)
 {
-	struct cbs_call call = cbs_call_for(pool, req, gfp);
-	/* The zeroing that CONFIG_INIT_STACK_ALL_ZERO would add is not optimised away. */
-	struct cbs_query q = {};
-	int err = cbs_check_pool(pool) ?: addr ? cbs_make_query(pool, req, &q) : -EINVAL;
+	struct alloc_call *a = container_of(call, struct alloc_call, call);
+
+	return cbs_space_alloc(call->pool, &call->supply, &call->progress, &a->q, a->addr, false);
+}
+
+static int alloc(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp, u64 *addr)
+{
+	struct alloc_call a = { { pool, cbs_supply_for(req, gfp) }, .addr = addr };
+	int err = cbs_check_pool(pool) ?: addr ? cbs_make_query(pool, req, &a.q) : -EINVAL;
 
 	if (unlikely(err))
 		return err;
-	might_alloc(call.supply.gfp);
+	might_alloc(a.call.supply.gfp);
 
-	if (q.size <= pool->cached_max && !req->prealloc) {
-		if (likely(cbs_cache_alloc(pool, &q, gfp, addr, quick)))
-			goto done;
-		if (quick)
-			return -EAGAIN;
+	if (a.q.size > pool->cached_max || req->prealloc ||
+	    !cbs_cache_alloc(pool, &a.q, gfp, addr, false)) {
+		err = cbs_call_run(&a.call, alloc_attempt);
+		cbs_call_end_alloc(&a.call, req, err);
 	}
-	if (quick)
-		cbs_call_lock(&call);
-	else
-		cbs_call_begin_search(&call, &q);
-	do
-		err = cbs_space_alloc(pool, &call.supply, &q, addr, quick);
-	while (!quick && cbs_call_retry(&call, &err));
-	cbs_call_end_alloc(&call, quick ? NULL : req, err);
-	if (unlikely(err))
-		return err;
-done:
-	trace_cbs_alloc(pool, *addr, q.size, req->align);
-	return 0;
+	if (likely(!err))
+		trace_cbs_alloc(pool, *addr, a.q.size, req->align);
+	return err;
+}
+
+/* The same with @quick, in one hold of one lock. Returns false if alloc() must do it. */
+static __always_inline bool alloc_quickly(struct cbs_pool *pool, u64 size, gfp_t gfp, u64 *addr)
+{
+	struct cbs_query q = { .size = size };
+	struct cbs_supply supply = { gfp };
+	unsigned long irq;
+	bool done;
+
+	if (unlikely(cbs_check_pool(pool) || !addr || cbs_round_size(pool, &q.size)))
+		return false;
+	might_alloc(gfp);
+
+	if (q.size <= pool->cached_max) {
+		done = cbs_cache_alloc(pool, &q, gfp, addr, true);
+	} else {
+		irq = cbs_pool_lock(pool);
+		done = likely(cbs_pool_is_open(pool)) &&
+		       !cbs_space_alloc(pool, &supply, NULL, &q, addr, true);
+		if (likely(done))
+			cbs_reserve_tidy(pool, &supply, true);
+		cbs_pool_unlock(pool, irq);
+	}
+	if (likely(done))
+		trace_cbs_alloc(pool, *addr, q.size, 0);
+	return done;
 }
 
 static noinline int alloc_size(struct cbs_pool *pool, u64 size, gfp_t gfp, u64 *addr)
 {
-	return alloc(pool, &(struct cbs_request){ .size = size }, gfp, addr, false);
+	return alloc(pool, &(struct cbs_request){ .size = size }, gfp, addr);
 }
 
 /**
@@ -57,14 +82,12 @@ static noinline int alloc_size(struct cbs_pool *pool, u64 size, gfp_t gfp, u64 *
  * @addr: Receives the address, which may be 0. Untouched on failure.
  *
  * Context: Wherever kmalloc(@gfp) is allowed.
- * Return: 0, -ENOSPC if no free range is large enough, -ENOMEM (never with a
- * backing), -EINVAL, -EOVERFLOW or -EDEADLK.
+ * Return: 0, -ENOSPC if no free range is large enough, -ENOMEM (never if every
+ * span has a list), -EINVAL, -EOVERFLOW or -EDEADLK.
  */
 int cbs_pool_alloc(struct cbs_pool *pool, u64 size, gfp_t gfp, u64 *addr)
 {
-	const struct cbs_request req = { .size = size };
-
-	if (likely(!alloc(pool, &req, gfp, addr, true)))
+	if (likely(alloc_quickly(pool, size, gfp, addr)))
 		return 0;
 	return cbs_pool_result(pool, alloc_size(pool, size, gfp, addr), 0, size);
 }
@@ -84,7 +107,7 @@ EXPORT_SYMBOL_GPL(cbs_pool_alloc);
  */
 int cbs_pool_alloc_with(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp, u64 *addr)
 {
-	return cbs_pool_result(pool, alloc(pool, req, gfp, addr, false), 0, req ? req->size : 0);
+	return cbs_pool_result(pool, alloc(pool, req, gfp, addr), 0, req ? req->size : 0);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_alloc_with);
 
@@ -114,6 +137,17 @@ int cbs_pool_alloc_mapped(struct cbs_pool *pool, u64 size, gfp_t gfp, struct cbs
 }
 EXPORT_SYMBOL_GPL(cbs_pool_alloc_mapped);
 
+struct alloc_at_call {
+	struct cbs_call call;
+	struct cbs_range range;
+};
+
+static int alloc_at_attempt(struct cbs_call *call)
+{
+	return cbs_space_alloc_at(call->pool, &call->supply,
+				  container_of(call, struct alloc_at_call, call)->range);
+}
+
 /**
  * cbs_pool_alloc_at() - Allocate an exact range.
  * @pool: The pool.
@@ -123,107 +157,46 @@ EXPORT_SYMBOL_GPL(cbs_pool_alloc_mapped);
  *
  * Context: Wherever kmalloc(@gfp) is allowed.
  * Return: 0, -EBUSY if it is not all free, -ERANGE if it is not all in one span,
- * -ENOMEM (never with a backing), -EINVAL, -EOVERFLOW or -EDEADLK.
+ * -ENOMEM (never if every span has a list), -EINVAL, -EOVERFLOW or -EDEADLK.
  */
 int cbs_pool_alloc_at(struct cbs_pool *pool, u64 addr, u64 size, gfp_t gfp)
 {
-	struct cbs_call call = CBS_CALL(pool, gfp);
-	struct cbs_range range;
-	int err = cbs_check_pool(pool) ?: cbs_make_range(pool, addr, size, &range);
+	struct alloc_at_call a = { CBS_CALL(pool, gfp) };
+	int err = cbs_check_pool(pool) ?: cbs_make_range(pool, addr, size, &a.range);
 
 	if (err)
 		return cbs_pool_result(pool, err, addr, size);
 	might_alloc(gfp);
 
-	cbs_call_begin(&call, addr);
-	do
-		err = cbs_space_alloc_at(pool, &call.supply, range);
-	while (cbs_call_retry(&call, &err));
-	cbs_call_end_alloc_at(&call, range, err);
+	err = cbs_call_run(&a.call, alloc_at_attempt);
+	cbs_call_end_alloc_at(&a.call, a.range, err);
 	if (!err)
-		trace_cbs_alloc(pool, addr, cbs_range_size(&range), 0);
+		trace_cbs_alloc(pool, addr, cbs_range_size(&a.range), 0);
 	return cbs_pool_result(pool, err, addr, size);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_alloc_at);
 
-static int alloc_in_turn(struct cbs_call *call, struct cbs_waiter *waiter, u64 *addr)
+struct scatter_call {
+	struct alloc_call one;
+	struct cbs_scatter many;
+};
+
+static int scatter_attempt(struct cbs_call *call)
 {
-	int err = -ENOSPC;
+	struct scatter_call *s = container_of(call, struct scatter_call, one.call);
 
-	if (cbs_waiter_has_turn(call->pool, waiter))
-		err = cbs_space_alloc(call->pool, &call->supply, &waiter->query, addr, false);
-	cbs_waiters_pass_on(call->pool, waiter);
-	return err;
-}
+	if (!call->progress.phase) {
+		int err = alloc_attempt(call);
 
-/**
- * cbs_pool_alloc_wait() - Allocate under constraints, waiting for room.
- * @pool: The pool.
- * @req: The size and the constraints.
- * @gfp: As for cbs_pool_alloc().
- * @timeout: The longest wait in jiffies, or %MAX_SCHEDULE_TIMEOUT.
- * @addr: Receives the address. Untouched on failure.
- *
- * By default a later or a smaller request may be served first. With
- * %CBS_POOL_FAIR, callers of this function are served in order of arrival, and
- * one that leaves on a signal or a timeout lets the next go. The calls that do
- * not wait are not queued, and still take any free range. For an attempt that
- * respects the queue but does not sleep, give a @timeout of 0.
- *
- * Addresses lost to damage count as allocated, and so may be waited for in vain.
- *
- * Context: Process context. Sleeps interruptibly.
- * Return: 0, -ETIMEDOUT, -ERESTARTSYS on a signal, -ENOSPC as soon as @req would
- * not fit even with every span free, or another error as for
- * cbs_pool_alloc_with().
- */
-int cbs_pool_alloc_wait(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp,
-			long timeout, u64 *addr)
-{
-	struct cbs_waiter waiter = { .task = current };
-	struct cbs_call call = cbs_call_for(pool, req, gfp);
-	unsigned long start = jiffies;
-	int err = addr && timeout >= 0 ? cbs_check_pool(pool) : -EINVAL;
-
-	err = err ?: cbs_make_query(pool, req, &waiter.query);
-	if (err)
-		return cbs_pool_result(pool, err, 0, req ? req->size : 0);
-	might_sleep();
-	might_alloc(call.supply.gfp);
-
-	cbs_call_begin_search(&call, &waiter.query);
-	list_add_tail(&waiter.link, &pool->waiters);
-	do {
-		/* Even out of turn, the retry drains the caches, so that no free hides in one. */
-		do
-			err = alloc_in_turn(&call, &waiter, addr);
-		while (cbs_call_retry(&call, &err));
-		if (err != -ENOSPC || !cbs_waiter_has_hope(pool, &waiter))
-			break;
-		err = cbs_call_sleep(&call, &waiter, start, timeout);
-	} while (!err);
-	cbs_waiters_leave(pool, &waiter);
-	cbs_call_end_alloc(&call, req, err);
-	if (!err)
-		trace_cbs_alloc(pool, *addr, waiter.query.size, req->align);
-	return cbs_pool_result(pool, err, 0, req->size);
-}
-EXPORT_SYMBOL_GPL(cbs_pool_alloc_wait);
-
-/* One attempt: in a single piece if that can be, and else in up to *@count. */
-static int scatter(struct cbs_call *call, const struct cbs_query *q, struct cbs_range *pieces,
-		   unsigned int *count)
-{
-	int err = cbs_space_alloc(call->pool, &call->supply, q, &pieces->base, false);
-
-	if (!err) {
-		pieces->limit = pieces->base + q->size;
-		*count = 1;
+		if (!err) {
+			s->many.pieces->limit = s->many.pieces->base + s->one.q.size;
+			s->many.count = 1;
+		}
+		/* Cached ranges may yet make one piece enough. */
+		if (err != -ENOSPC || cbs_call_may_miss_cached(call))
+			return err;
 	}
-	/* Cached ranges may yet make one piece enough. */
-	if (err != -ENOSPC || cbs_call_may_miss_cached(call))
-		return err;
-	return cbs_space_scatter(call->pool, &call->supply, q, pieces, count);
+	return cbs_space_scatter(call->pool, &call->supply, &call->progress, &s->one.q, &s->many);
 }
 
 /**
@@ -248,25 +221,23 @@ static int scatter(struct cbs_call *call, const struct cbs_query *q, struct cbs_
 int cbs_pool_alloc_scatter(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp,
 			   struct cbs_range *pieces, unsigned int max_pieces)
 {
-	struct cbs_call call = cbs_call_for(pool, req, gfp);
-	unsigned int count = max_pieces, i;
-	struct cbs_query q;
-	int err = cbs_check_pool(pool) ?: cbs_make_query(pool, req, &q);
+	struct scatter_call s = { { { pool, cbs_supply_for(req, gfp) } }, { pieces, max_pieces } };
+	struct cbs_query *q = &s.one.q;
+	int err = cbs_check_pool(pool) ?: cbs_make_query(pool, req, q);
+	unsigned int i;
 
 	if (!err && (!pieces || !max_pieces || max_pieces > CBS_SCATTER_MAX ||
-		     q.phase || q.boundary || cbs_mod(q.size, q.align)))
+		     q->phase || q->boundary || cbs_mod(q->size, q->align)))
 		err = -EINVAL;
 	if (err)
 		return cbs_pool_result(pool, err, 0, req ? req->size : 0);
-	might_alloc(call.supply.gfp);
+	might_alloc(s.one.call.supply.gfp);
 
-	cbs_call_begin_search(&call, &q);
-	do
-		err = scatter(&call, &q, pieces, &count);
-	while (cbs_call_retry(&call, &err));
-	cbs_call_end_alloc(&call, req, err);
-	for (i = 0; i < count && !err; i++)
+	s.one.addr = &pieces->base;
+	err = cbs_call_run(&s.one.call, scatter_attempt);
+	cbs_call_end_alloc(&s.one.call, req, err);
+	for (i = 0; i < s.many.count && !err; i++)
 		trace_cbs_alloc(pool, pieces[i].base, cbs_range_size(&pieces[i]), req->align);
-	return cbs_pool_result(pool, err, 0, req->size) ?: count;
+	return cbs_pool_result(pool, err, 0, req->size) ?: s.many.count;
 }
 EXPORT_SYMBOL_GPL(cbs_pool_alloc_scatter);

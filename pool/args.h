@@ -77,6 +77,8 @@ static __always_inline int cbs_make_query(const struct cbs_pool *pool,
 	}
 	/* The allocation begins with a naturally aligned chunk of this order. */
 	q->order = min_t(u32, __ffs64(q->align | q->phase), fls64(q->size) - 1);
+	q->may_miss = q->boundary > q->size ||
+		      (q->align > grain && (q->size != BIT_ULL(q->order) || q->size != q->align));
 	return 0;
 }
 

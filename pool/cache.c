@@ -17,7 +17,7 @@
 #include "space/space.h"
 
 /* A double free that a cache took. Who made it is no longer known. */
-static __cold void report_double_free(struct cbs_pool *pool, u64 addr, u64 size)
+__cold void cbs_cache_report_double_free(struct cbs_pool *pool, u64 addr, u64 size)
 {
 	atomic_long_inc(&pool->misuses);
 	if (__ratelimit(&pool->ratelimit))
@@ -25,28 +25,48 @@ static __cold void report_double_free(struct cbs_pool *pool, u64 addr, u64 size)
 			 pool->label, addr, size);
 }
 
-/* Give the @count oldest ranges back to the pool. */
-static void flush(struct cbs_pool *pool, struct cbs_magazine *mag, u64 size, unsigned int count,
-		  const struct cbs_supply *supply)
+void cbs_magazine_drop_oldest(struct cbs_magazine *mag, unsigned int count)
 {
-	unsigned long irq = cbs_pool_lock(pool);
+	mag->count -= count;
+	memmove(mag->addrs, mag->addrs + count, mag->count * sizeof(*mag->addrs));
+}
+
+/*
+ * Under both locks, give the oldest ranges back to the pool: *@count of them, or as
+ * many as the budget allows. *@count is lessened by those. Returns 0, or why the
+ * oldest that is left must stay: -EINPROGRESS if it would have to pause or queue,
+ * or -ENOMEM after parts were freed as if whole.
+ */
+int cbs_cache_flush(struct cbs_pool *pool, struct cbs_magazine *mag, u64 size, unsigned int *count,
+		    const struct cbs_supply *supply)
+{
+	struct cbs *set = &pool->free;
 	unsigned int i;
+	int err = 0;
 
-	for (i = 0; i < count; i++) {
-		u64 addr = mag->addrs[i];
-		int err = cbs_space_give_back(pool, (struct cbs_range){ addr, addr + size }, 0,
-					      cbs_supply_atomic(supply));
+	if (!cbs_pool_is_open(pool))
+		return -EINPROGRESS;
+	set->budget = cbs_hook_budget(CBS_BATCH_STEPS);
+	for (i = 0; i < *count && set->budget > 0; i++) {
+		struct cbs_range range = { mag->addrs[i], mag->addrs[i] + size };
 
-		/* After parts were freed as if whole, the rest may have to stay. */
-		if (err == -ENOMEM)
+		err = cbs_core_seek(set, range.base);
+		if (!err)
+			err = cbs_space_give_back(pool, range, 0, cbs_supply_atomic(supply));
+		if (err == -EINPROGRESS || err == -ENOMEM)
 			break;
 		if (err)
-			report_double_free(pool, addr, size);
+			cbs_cache_report_double_free(pool, range.base, size);
+		err = 0;
+		cbs_core_charge(set, range.base);
+		/* To find whom to wake takes as much again. */
+		if (!list_empty(&pool->waiters))
+			cbs_core_charge(set, range.base);
 	}
 	cbs_reserve_tidy(pool, supply, true);
-	cbs_pool_unlock(pool, irq);
-	mag->count -= i;
-	memmove(mag->addrs, mag->addrs + i, mag->count * sizeof(*mag->addrs));
+	cbs_magazine_drop_oldest(mag, i);
+	*count -= i;
+	return err;
 }
 
 /* Fill an empty magazine with ranges that meet @q, to come out in the order of its fit. */
@@ -55,16 +75,26 @@ void cbs_cache_refill(struct cbs_pool *pool, struct cbs_magazine *mag, const str
 {
 	struct cbs_supply supply = { .gfp = gfp & ~(__GFP_DIRECT_RECLAIM | __GFP_NOFAIL) };
 	u64 *end = mag->addrs + CBS_CACHE_BATCH, *next = end;
+	struct cbs *set = &pool->free;
 	unsigned long irq;
 
 	/* A batch with gaps in it would scatter the later allocations that it serves. */
 	if (q->align / 2 >= q->size || READ_ONCE(pool->bypass))
 		return;
 	irq = cbs_pool_lock(pool);
-	/* Leave most of what is free to the other CPUs. */
-	while (next > mag->addrs && !cbs_space_alloc(pool, &supply, q, next - 1, false)) {
+	set->budget = cbs_hook_budget(CBS_BATCH_STEPS);
+	/* A search that would have to pause is left to the call itself. */
+	while (next > mag->addrs && set->budget > 0 && cbs_pool_is_open(pool)) {
+		struct cbs_progress progress = {};
+
+		if (cbs_space_alloc(pool, &supply, &progress, q, next - 1, false))
+			break;
 		next--;
-		if ((end - next) * q->size > cbs_core_size(&pool->free) / 4)
+		/* The search has paid for its own steps, and an end of a block takes no more. */
+		if (set->listed.count || *next != progress.search.best.range.base)
+			cbs_core_charge(set, *next);
+		/* Leave most of what is free to the other CPUs. */
+		if ((end - next) * q->size > cbs_core_size(set) / 4)
 			break;
 	}
 	cbs_reserve_tidy(pool, &supply, true);
@@ -93,37 +123,14 @@ int cbs_cache_make_room(struct cbs_pool *pool, struct cbs_cache *cache, struct c
 	if (!cbs_range_holds(&cache->span, range.base, range.limit) &&
 	    !find_span(pool, cache, range))
 		return -ERANGE;
-	if (mag->count == CBS_CACHE_DEPTH)
-		flush(pool, mag, cbs_range_size(&range), CBS_CACHE_BATCH, CBS_SUPPLY_ATOMIC);
-	return mag->count == CBS_CACHE_DEPTH ? -EAGAIN : 0;
-}
+	if (mag->count == CBS_CACHE_DEPTH) {
+		unsigned int count = CBS_CACHE_BATCH;
+		unsigned long irq = cbs_pool_lock(pool);
 
-/* The pool must have caches. */
-void cbs_cache_drain_cpu(struct cbs_pool *pool, unsigned int cpu, const struct cbs_supply *supply)
-{
-	struct cbs_cache *cache = per_cpu_ptr(pool->caches, cpu);
-	unsigned long irq;
-	int i;
-
-	spin_lock_irqsave(&cache->lock, irq);
-	for (i = 0; i < CBS_CACHE_SIZES; i++) {
-		struct cbs_magazine *mag = &cache->magazines[i];
-
-		if (mag->count)
-			flush(pool, mag, (i + 1) * pool->free.grain, mag->count, supply);
+		cbs_cache_flush(pool, mag, cbs_range_size(&range), &count, CBS_SUPPLY_ATOMIC);
+		cbs_pool_unlock(pool, irq);
 	}
-	/* The drain may be for the removal of this span. */
-	cache->span = (struct cbs_range){};
-	spin_unlock_irqrestore(&cache->lock, irq);
-}
-
-void cbs_cache_drain(struct cbs_pool *pool, const struct cbs_supply *supply)
-{
-	unsigned int cpu;
-
-	if (pool->caches)
-		for_each_possible_cpu(cpu)
-			cbs_cache_drain_cpu(pool, cpu, supply);
+	return mag->count == CBS_CACHE_DEPTH ? -EAGAIN : 0;
 }
 
 size_t cbs_cache_bytes(const struct cbs_pool *pool)
@@ -147,11 +154,4 @@ int cbs_cache_create(struct cbs_pool *pool)
 	}
 	pool->cached_max = min(pool->free.grain, U64_MAX / CBS_CACHE_SIZES) * CBS_CACHE_SIZES;
 	return 0;
-}
-
-void cbs_cache_destroy(struct cbs_pool *pool)
-{
-	cbs_cache_drain(pool, CBS_SUPPLY_ATOMIC);
-	free_percpu(pool->caches);
-	pool->caches = NULL;
 }

@@ -30,15 +30,33 @@ struct cbs_cache {
 };
 
 int cbs_cache_create(struct cbs_pool *pool);
-void cbs_cache_destroy(struct cbs_pool *pool);
+void cbs_cache_report_double_free(struct cbs_pool *pool, u64 addr, u64 size);
 size_t cbs_cache_bytes(const struct cbs_pool *pool);
 
 void cbs_cache_refill(struct cbs_pool *pool, struct cbs_magazine *mag, const struct cbs_query *q,
 		      gfp_t gfp);
 int cbs_cache_make_room(struct cbs_pool *pool, struct cbs_cache *cache, struct cbs_magazine *mag,
 			struct cbs_range range);
-void cbs_cache_drain_cpu(struct cbs_pool *pool, unsigned int cpu, const struct cbs_supply *supply);
-void cbs_cache_drain(struct cbs_pool *pool, const struct cbs_supply *supply);
+int cbs_cache_flush(struct cbs_pool *pool, struct cbs_magazine *mag, u64 size, unsigned int *count,
+		    const struct cbs_supply *supply);
+void cbs_magazine_drop_oldest(struct cbs_magazine *mag, unsigned int count);
+
+static __always_inline unsigned long cbs_cache_lock(struct cbs_cache *cache)
+	__acquires(&cache->lock)
+{
+	unsigned long irq;
+
+	spin_lock_irqsave(&cache->lock, irq);
+	cbs_hook_held(1);
+	return irq;
+}
+
+static __always_inline void cbs_cache_unlock(struct cbs_cache *cache, unsigned long irq)
+	__releases(&cache->lock)
+{
+	cbs_hook_held(-1);
+	spin_unlock_irqrestore(&cache->lock, irq);
+}
 
 /* The magazine for @size, which is at most pool->cached_max. */
 static __always_inline struct cbs_magazine *cbs_magazine_for(const struct cbs_pool *pool,
@@ -52,7 +70,7 @@ static __always_inline bool cbs_magazine_has_on_top(const struct cbs_magazine *m
 	return mag->count && mag->addrs[mag->count - 1] == addr;
 }
 
-/* Returns whether the cache could serve @q. @quick is as for cbs_core_search(). */
+/* Returns whether the cache could serve @q. @quick is as for cbs_space_alloc(). */
 static __always_inline bool cbs_cache_alloc(struct cbs_pool *pool, const struct cbs_query *q,
 					    gfp_t gfp, u64 *addr, bool quick)
 {
@@ -61,7 +79,7 @@ static __always_inline bool cbs_cache_alloc(struct cbs_pool *pool, const struct 
 	unsigned long irq;
 	bool hit = false;
 
-	spin_lock_irqsave(&cache->lock, irq);
+	irq = cbs_cache_lock(cache);
 	if (!quick && unlikely(!mag->count))
 		cbs_cache_refill(pool, mag, q, gfp);
 	if (likely(mag->count)) {
@@ -73,7 +91,7 @@ static __always_inline bool cbs_cache_alloc(struct cbs_pool *pool, const struct 
 			mag->count--;
 		}
 	}
-	spin_unlock_irqrestore(&cache->lock, irq);
+	cbs_cache_unlock(cache, irq);
 	return hit;
 }
 
@@ -85,7 +103,7 @@ static __always_inline int cbs_cache_free(struct cbs_pool *pool, struct cbs_rang
 	unsigned long irq;
 	int err = 0;
 
-	spin_lock_irqsave(&cache->lock, irq);
+	irq = cbs_cache_lock(cache);
 	/* No test of the bypass: a drain empties the span, and then nothing sets it. */
 	if (unlikely(cbs_magazine_has_on_top(mag, range.base)))
 		err = -EEXIST;
@@ -96,7 +114,7 @@ static __always_inline int cbs_cache_free(struct cbs_pool *pool, struct cbs_rang
 		mag->addrs[mag->count++] = range.base;
 		trace_cbs_free(pool, range.base, range.limit);
 	}
-	spin_unlock_irqrestore(&cache->lock, irq);
+	cbs_cache_unlock(cache, irq);
 	return err;
 }
 

@@ -2,10 +2,12 @@
 /* Setting a pool up, and tearing it down with a report of what has leaked. */
 #define pr_fmt(fmt) "cbs: " fmt
 
+#include <linux/percpu.h>
 #include <linux/sched.h>
 #include <linux/slab.h>
 
 #include "cache.h"
+#include "call.h"
 #include "create.h"
 #include "drain.h"
 #include "query.h"
@@ -30,6 +32,7 @@ static int init_pool(struct cbs_pool *pool, const struct cbs_pool_config *config
 	if (flags & CBS_POOL_DEBUG)
 		cbs_debug_init(pool);
 	spin_lock_init(&pool->lock);
+	INIT_LIST_HEAD(&pool->queue);
 	INIT_LIST_HEAD(&pool->waiters);
 	pool->reports_leaks = !(flags & CBS_POOL_NO_LEAK_REPORT);
 	pool->fair = flags & CBS_POOL_FAIR;
@@ -99,7 +102,9 @@ void cbs_pool_stop_callbacks(struct cbs_pool *pool)
 /* Nothing else may be using the pool. */
 void cbs_pool_delete(struct cbs_pool *pool)
 {
-	cbs_cache_destroy(pool);
+	cbs_drain_caches(pool, CBS_SUPPLY_ATOMIC);
+	free_percpu(pool->caches);
+	pool->caches = NULL;
 	cbs_reserve_cancel_tidying(pool);
 	if (pool->reports_leaks)
 		report_leaks(pool);

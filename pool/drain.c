@@ -4,30 +4,46 @@
 #include <linux/export.h>
 
 #include "args.h"
-#include "cache.h"
+#include "call.h"
 #include "drain.h"
-#include "space/reserve.h"
+
+struct drain_call {
+	struct cbs_call call;
+	struct cbs_spares fresh;
+	/* Afterwards: whether all is tidy, and else how many blocks the next batch can use. */
+	bool done;
+	unsigned long wanted;
+	bool has_spares;
+};
+
+static int drain_attempt(struct cbs_call *call)
+{
+	struct drain_call *d = container_of(call, struct drain_call, call);
+	struct cbs *set = &call->pool->free;
+	struct cbs_spares *spares = &set->tree.spares;
+
+	cbs_spares_move(spares, &d->fresh);
+	set->budget = cbs_hook_budget(CBS_BATCH_STEPS);
+	cbs_core_drain(set, CBS_TIDY_BATCH, 0);
+	d->done = cbs_reserve_trim(call->pool);
+	d->wanted = min(set->listed.count, CBS_TIDY_BATCH);
+	d->wanted -= min(d->wanted, spares->count);
+	d->has_spares = spares->count;
+	return 0;
+}
 
 /* Tidy the pool completely, taking the lock for one batch at a time. */
 int cbs_pool_drain_lists(struct cbs_pool *pool, gfp_t gfp)
 {
-	struct cbs_spares *spares = &pool->free.tree.spares, fresh = cbs_spares_like(spares);
-	unsigned long listed, irq;
-	bool done;
+	struct drain_call d = { CBS_CALL(pool, 0), cbs_spares_like(&pool->free.tree.spares) };
 
 	for (;;) {
-		irq = cbs_pool_lock(pool);
-		cbs_spares_move(spares, &fresh);
-		cbs_core_drain(&pool->free, min(spares->count, CBS_TIDY_BATCH), CBS_GFP_ATOMIC);
-		done = cbs_reserve_trim(pool);
-		listed = pool->free.listed.count;
-		cbs_pool_unlock(pool, irq);
-		if (done)
+		cbs_call_once(&d.call, drain_attempt);
+		if (d.done)
 			return 0;
-
 		cond_resched();
-		cbs_spares_fill(&fresh, min(listed, CBS_TIDY_BATCH), cbs_slab_gfp(gfp));
-		if (listed && !fresh.count)
+		cbs_spares_fill(&d.fresh, d.wanted, cbs_slab_gfp(gfp));
+		if (d.wanted && !d.fresh.count && !d.has_spares)
 			return -ENOMEM;
 	}
 }
@@ -58,7 +74,7 @@ int cbs_pool_drain(struct cbs_pool *pool)
 
 	if (!err) {
 		might_sleep();
-		cbs_cache_drain(pool, CBS_SUPPLY_ATOMIC);
+		cbs_drain_caches(pool, CBS_SUPPLY_ATOMIC);
 		err = cbs_pool_drain_lists(pool, GFP_KERNEL | __GFP_RETRY_MAYFAIL);
 	}
 	return cbs_pool_result(pool, err, 0, 0);

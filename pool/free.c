@@ -11,17 +11,46 @@
 #include "cache.h"
 #include "call.h"
 
-static __always_inline int free_to_space(struct cbs_pool *pool, struct cbs_range range)
-{
-	struct cbs_call call = CBS_CALL(pool, 0);
-	int err;
+/* A call on the allocation @whole. What @other is depends on the call. */
+struct change_call {
+	struct cbs_call call;
+	struct cbs_range whole, other;
+};
 
-	cbs_call_begin(&call, range.base);
-	err = cbs_space_free(pool, range);
+static __always_inline int free_and_trace(struct cbs_pool *pool, struct cbs_range range)
+{
+	int err = cbs_space_free(pool, range);
+
 	if (likely(!err))
 		trace_cbs_free(pool, range.base, range.limit);
-	cbs_call_end(&call, err);
 	return err;
+}
+
+static int free_attempt(struct cbs_call *call)
+{
+	return free_and_trace(call->pool, container_of(call, struct change_call, call)->whole);
+}
+
+static noinline int free_in_frame(struct cbs_pool *pool, struct cbs_range range)
+{
+	struct change_call c = { CBS_CALL(pool, 0), range };
+	int err;
+
+	cbs_call_lock(&c.call);
+	err = cbs_call_attempt(&c.call, free_attempt);
+	cbs_call_end(&c.call, err);
+	return err;
+}
+
+/* Nearly every free ends in one hold of the lock, and so needs no frame. */
+static __always_inline int free_to_space(struct cbs_pool *pool, struct cbs_range range)
+{
+	unsigned long irq = cbs_pool_lock(pool);
+	int err = likely(cbs_pool_is_open(pool)) ? free_and_trace(pool, range) : -EINPROGRESS;
+
+	cbs_reserve_tidy(pool, CBS_SUPPLY_ATOMIC, !err);
+	cbs_pool_unlock(pool, irq);
+	return unlikely(err == -EINPROGRESS) ? free_in_frame(pool, range) : err;
 }
 
 /**
@@ -31,7 +60,7 @@ static __always_inline int free_to_space(struct cbs_pool *pool, struct cbs_range
  * @size: Its size, which is rounded up to the grain.
  *
  * The pool keeps no record of allocations, so it takes any range that is all
- * allocated. If that is only part of an allocation and the pool has no backing,
+ * allocated. If that is only part of an allocation and any span has no list,
  * then this free, or a later one, may give -ENOMEM: use cbs_pool_free_part().
  * If it is several allocations, such a pool counts them as one, and its reserve
  * grows with each such call until the pool is empty.
@@ -58,30 +87,35 @@ int cbs_pool_free(struct cbs_pool *pool, u64 addr, u64 size)
 }
 EXPORT_SYMBOL_GPL(cbs_pool_free);
 
-/* On failure, *@addr and *@size name the argument at fault. */
-static int free_part(struct cbs_call *call, u64 *addr, u64 *size, u64 part_addr, u64 part_size)
+static int free_part_attempt(struct cbs_call *call)
 {
-	struct cbs_pool *pool = call->pool;
-	struct cbs_range whole, part;
-	int err = cbs_check_pool(pool) ?: cbs_make_range(pool, *addr, *size, &whole);
+	struct change_call *c = container_of(call, struct change_call, call);
+	int err = cbs_space_free_part(call->pool, &call->supply, c->whole, c->other);
+
+	if (!err)
+		trace_cbs_free(call->pool, c->other.base, c->other.limit);
+	return err;
+}
+
+/* On failure, *@addr and *@size name the argument at fault. */
+static int free_part(struct cbs_pool *pool, struct cbs_supply supply, u64 *addr, u64 *size,
+		     u64 part_addr, u64 part_size)
+{
+	struct change_call c = { { pool, supply } };
+	int err = cbs_check_pool(pool) ?: cbs_make_range(pool, *addr, *size, &c.whole);
 
 	if (err)
 		return err;
-	err = cbs_make_range(pool, part_addr, part_size, &part);
-	if (err || !cbs_range_holds(&whole, part.base, part.limit)) {
+	err = cbs_make_range(pool, part_addr, part_size, &c.other);
+	if (err || !cbs_range_holds(&c.whole, c.other.base, c.other.limit)) {
 		*addr = part_addr;
 		*size = part_size;
 		return err ?: -EINVAL;
 	}
-	might_alloc(call->supply.gfp);
+	might_alloc(supply.gfp);
 
-	cbs_call_begin(call, whole.base);
-	do
-		err = cbs_space_free_part(pool, &call->supply, whole, part);
-	while (cbs_call_retry(call, &err));
-	if (!err)
-		trace_cbs_free(pool, part.base, part.limit);
-	cbs_call_end(call, err);
+	err = cbs_call_run(&c.call, free_part_attempt);
+	cbs_call_end(&c.call, err);
 	return err;
 }
 
@@ -97,14 +131,13 @@ static int free_part(struct cbs_call *call, u64 *addr, u64 *size, u64 part_addr,
  * What is left on either side is an allocation of its own from now on.
  *
  * Context: Wherever kmalloc(@gfp) is allowed.
- * Return: 0, -ENOMEM (never with a backing), -EINVAL if the part is not within
- * the allocation, or another error as for cbs_pool_free().
+ * Return: 0, -ENOMEM (never if every span has a list), -EINVAL if the part is not
+ * within the allocation, or another error as for cbs_pool_free().
  */
 int cbs_pool_free_part(struct cbs_pool *pool, u64 addr, u64 size, u64 part_addr, u64 part_size,
 		       gfp_t gfp)
 {
-	struct cbs_call call = CBS_CALL(pool, gfp);
-	int err = free_part(&call, &addr, &size, part_addr, part_size);
+	int err = free_part(pool, (struct cbs_supply){ gfp }, &addr, &size, part_addr, part_size);
 
 	return cbs_pool_result(pool, err, addr, size);
 }
@@ -125,14 +158,27 @@ EXPORT_SYMBOL_GPL(cbs_pool_free_part);
 int cbs_pool_free_part_prealloc(struct cbs_pool *pool, u64 addr, u64 size, u64 part_addr,
 				u64 part_size, struct cbs_prealloc *prealloc)
 {
-	struct cbs_call call = { .pool = pool, .supply.prealloc = prealloc };
+	struct cbs_supply supply = { .prealloc = prealloc };
 	int err = -EINVAL;
 
 	if (prealloc && prealloc->pool == pool)
-		err = free_part(&call, &addr, &size, part_addr, part_size);
+		err = free_part(pool, supply, &addr, &size, part_addr, part_size);
 	return cbs_pool_result(pool, err, addr, size);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_free_part_prealloc);
+
+static int resize_attempt(struct cbs_call *call)
+{
+	struct change_call *c = container_of(call, struct change_call, call);
+	struct cbs_range old = c->whole, new = c->other;
+	int err = cbs_space_resize(call->pool, &call->supply, old, new);
+
+	if (!err && new.limit < old.limit)
+		trace_cbs_free(call->pool, new.limit, old.limit);
+	else if (!err && new.limit > old.limit)
+		trace_cbs_grow(call->pool, new.base, new.limit);
+	return err;
+}
 
 /**
  * cbs_pool_resize() - Grow or shrink an allocation at its high end, in place.
@@ -148,26 +194,18 @@ EXPORT_SYMBOL_GPL(cbs_pool_free_part_prealloc);
  */
 int cbs_pool_resize(struct cbs_pool *pool, u64 addr, u64 size, u64 new_size, gfp_t gfp)
 {
-	struct cbs_call call = CBS_CALL(pool, gfp);
-	struct cbs_range old, new;
-	int err = cbs_check_pool(pool) ?: cbs_make_range(pool, addr, size, &old);
+	struct change_call c = { CBS_CALL(pool, gfp) };
+	int err = cbs_check_pool(pool) ?: cbs_make_range(pool, addr, size, &c.whole);
 
 	if (err)
 		return cbs_pool_result(pool, err, addr, size);
-	err = cbs_make_range(pool, addr, new_size, &new);
+	err = cbs_make_range(pool, addr, new_size, &c.other);
 	if (err)
 		return cbs_pool_result(pool, err, addr, new_size);
 	might_alloc(gfp);
 
-	cbs_call_begin(&call, addr);
-	do
-		err = cbs_space_resize(pool, &call.supply, old, new);
-	while (cbs_call_retry(&call, &err));
-	if (!err && new.limit < old.limit)
-		trace_cbs_free(pool, new.limit, old.limit);
-	else if (!err && new.limit > old.limit)
-		trace_cbs_grow(pool, new.base, new.limit);
-	cbs_call_end_alloc_at(&call, new, err);
+	err = cbs_call_run(&c.call, resize_attempt);
+	cbs_call_end_alloc_at(&c.call, c.other, err);
 	return cbs_pool_result(pool, err, addr, size);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_resize);

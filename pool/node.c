@@ -9,6 +9,21 @@
 #include "space/node.h"
 #include "trace.h"
 
+struct node_call {
+	struct cbs_call call;
+	struct cbs_nodes *nodes;
+	struct cbs_node *node;
+	struct cbs_scan *scan;
+	struct cbs_query q;
+	struct cbs_color_filter filter;
+	u64 addr;
+};
+
+static struct node_call *node_call_of(struct cbs_call *call)
+{
+	return container_of(call, struct node_call, call);
+}
+
 /* NULL, which every call refuses, if @nodes is missing or was never set up. */
 static struct cbs_pool *pool_of(const struct cbs_nodes *nodes)
 {
@@ -38,6 +53,21 @@ int cbs_nodes_init(struct cbs_nodes *nodes, struct cbs_pool *pool, u64 gap)
 }
 EXPORT_SYMBOL_GPL(cbs_nodes_init);
 
+static int insert_attempt(struct cbs_call *call)
+{
+	struct node_call *n = node_call_of(call);
+	int err;
+
+	if (n->node->nodes)
+		return -EEXIST;
+	err = cbs_space_alloc(call->pool, &call->supply, &call->progress, &n->q, &n->addr, false);
+	if (err)
+		return err;
+	*n->node = (struct cbs_node){ n->addr, n->q.size, n->filter.color, n->nodes };
+	cbs_nodes_link(&n->nodes->root, n->node);
+	return 0;
+}
+
 /**
  * cbs_node_insert() - Allocate under constraints, and record it in a node.
  * @nodes: The set that the node joins.
@@ -47,6 +77,9 @@ EXPORT_SYMBOL_GPL(cbs_nodes_init);
  * @color: Any number. The node keeps the gap from each node with another.
  * @gfp: As for cbs_pool_alloc().
  *
+ * The search looks at each free range that is large enough but for the gaps. That
+ * includes the gaps themselves, if they are as large as the request.
+ *
  * Context: Wherever kmalloc(@gfp) is allowed.
  * Return: 0, -EEXIST if @node is inserted already, or another error as for
  * cbs_pool_alloc_with().
@@ -55,30 +88,35 @@ int cbs_node_insert(struct cbs_nodes *nodes, struct cbs_node *node, const struct
 		    unsigned long color, gfp_t gfp)
 {
 	struct cbs_pool *pool = pool_of(nodes);
-	struct cbs_call call = cbs_call_for(pool, req, gfp);
-	struct cbs_color_filter filter;
-	struct cbs_query q;
-	int err = cbs_check_pool(pool) ?: node ? cbs_make_query(pool, req, &q) : -EINVAL;
-	u64 addr;
+	struct node_call n = { { pool, cbs_supply_for(req, gfp) }, nodes, node };
+	int err = cbs_check_pool(pool) ?: node ? cbs_make_query(pool, req, &n.q) : -EINVAL;
 
 	if (err)
 		return cbs_pool_result(pool, err, 0, req ? req->size : 0);
-	might_alloc(call.supply.gfp);
-	cbs_color_query(&q, &filter, nodes, color);
+	might_alloc(n.call.supply.gfp);
+	cbs_color_query(&n.q, &n.filter, nodes, color);
 
-	cbs_call_begin_search(&call, &q);
-	do
-		err = node->nodes ? -EEXIST : cbs_space_alloc(pool, &call.supply, &q, &addr, false);
-	while (cbs_call_retry(&call, &err));
-	if (!err) {
-		*node = (struct cbs_node){ addr, q.size, color, nodes };
-		cbs_nodes_link(&nodes->root, node);
-		trace_cbs_alloc(pool, addr, q.size, req->align);
-	}
-	cbs_call_end_alloc(&call, req, err);
+	err = cbs_call_run(&n.call, insert_attempt);
+	cbs_call_end_alloc(&n.call, req, err);
+	if (!err)
+		trace_cbs_alloc(pool, n.addr, n.q.size, req->align);
 	return cbs_pool_result(pool, err, 0, req->size);
 }
 EXPORT_SYMBOL_GPL(cbs_node_insert);
+
+static int remove_attempt(struct cbs_call *call)
+{
+	struct node_call *n = node_call_of(call);
+	struct cbs_range range = cbs_node_range(n->node);
+	int err = n->node->nodes == n->nodes ? cbs_space_free(call->pool, range) : -EINVAL;
+
+	if (err)
+		return err;
+	rb_erase(&n->node->rb, &n->nodes->root);
+	n->node->nodes = NULL;
+	trace_cbs_free(call->pool, range.base, range.limit);
+	return 0;
+}
 
 /**
  * cbs_node_remove() - Free a node's allocation. This needs no memory, and cannot fail.
@@ -93,23 +131,15 @@ EXPORT_SYMBOL_GPL(cbs_node_insert);
 int cbs_node_remove(struct cbs_nodes *nodes, struct cbs_node *node)
 {
 	struct cbs_pool *pool = pool_of(nodes);
-	struct cbs_call call = CBS_CALL(pool, 0);
+	struct node_call n = { CBS_CALL(pool, 0), nodes, node };
 	int err = node ? cbs_check_pool(pool) : -EINVAL;
-	struct cbs_range range;
 
 	if (err)
 		return cbs_pool_result(pool, err, 0, 0);
-	range = cbs_node_range(node);
-
-	cbs_call_begin(&call, range.base);
-	err = node->nodes == nodes ? cbs_space_free(pool, range) : -EINVAL;
-	if (!err) {
-		rb_erase(&node->rb, &nodes->root);
-		node->nodes = NULL;
-		trace_cbs_free(pool, range.base, range.limit);
-	}
-	cbs_call_end(&call, err);
-	return cbs_pool_result(pool, err, range.base, cbs_range_size(&range));
+	cbs_call_lock(&n.call);
+	err = cbs_call_attempt(&n.call, remove_attempt);
+	cbs_call_end(&n.call, err);
+	return cbs_pool_result(pool, err, node->addr, node->size);
 }
 EXPORT_SYMBOL_GPL(cbs_node_remove);
 
@@ -199,6 +229,11 @@ struct cbs_node *cbs_node_next(struct cbs_nodes *nodes, u64 *addr, u64 limit)
 }
 EXPORT_SYMBOL_GPL(cbs_node_next);
 
+static int scan_init_attempt(struct cbs_call *call)
+{
+	return cbs_space_search(call->pool, &node_call_of(call)->q, &call->progress);
+}
+
 /**
  * cbs_scan_init() - Begin a search for nodes to evict, so that a request fits.
  * @scan: The search.
@@ -218,29 +253,41 @@ int cbs_scan_init(struct cbs_scan *scan, struct cbs_nodes *nodes, const struct c
 		  unsigned long color)
 {
 	struct cbs_pool *pool = pool_of(nodes);
-	struct cbs_call call = CBS_CALL(pool, 0);
-	struct cbs_color_filter filter;
-	struct cbs_spot spot;
-	struct cbs_query q;
-	int err = cbs_check_pool(pool) ?: scan ? cbs_make_query(pool, req, &q) : -EINVAL;
-	bool fits;
+	struct node_call n = { CBS_CALL(pool, 0) };
+	int err = cbs_check_pool(pool) ?: scan ? cbs_make_query(pool, req, &n.q) : -EINVAL;
 
 	if (err)
 		return cbs_pool_result(pool, err, 0, req ? req->size : 0);
-	cbs_color_query(&q, &filter, nodes, color);
+	cbs_color_query(&n.q, &n.filter, nodes, color);
 	*scan = (struct cbs_scan){ .nodes = nodes, .req = *req, .color = color };
 	scan->req.prealloc = NULL;
 
-	cbs_call_begin_search(&call, &q);
-	cbs_call_drain_caches(&call);
+	cbs_call_lock(&n.call);
+	cbs_call_drain_caches(&n.call);
+	scan->fits = !cbs_call_attempt(&n.call, scan_init_attempt);
+	scan->addr = n.call.progress.search.best.addr;
 	scan->id = ++nodes->last_scan;
-	fits = cbs_core_search(&pool->free, &q, &spot, false);
-	if (fits)
-		scan->addr = spot.addr;
-	cbs_call_end(&call, -ENOSPC);
-	return fits;
+	cbs_call_end(&n.call, -ENOSPC);
+	return scan->fits;
 }
 EXPORT_SYMBOL_GPL(cbs_scan_init);
+
+static int scan_add_attempt(struct cbs_call *call)
+{
+	struct node_call *n = node_call_of(call);
+	struct cbs_scan *scan = n->scan;
+
+	if (n->node->nodes != n->nodes || scan->id != n->nodes->last_scan)
+		return -EINVAL;
+	if (n->node->scan == scan->id)
+		return -EEXIST;
+	if (scan->fits)
+		return 0;
+	if (cbs_core_seek(&call->pool->free, n->node->addr))
+		return -EINPROGRESS;
+	scan->fits = cbs_scan_join(scan, &n->q, n->node);
+	return 0;
+}
 
 /**
  * cbs_scan_add() - Offer one more node for eviction, in O(log n) time.
@@ -262,24 +309,15 @@ EXPORT_SYMBOL_GPL(cbs_scan_init);
  */
 int cbs_scan_add(struct cbs_scan *scan, struct cbs_node *node)
 {
-	struct cbs_pool *pool = scan ? pool_of(scan->nodes) : NULL;
-	struct cbs_call call = CBS_CALL(pool, 0);
-	struct cbs_color_filter filter;
-	struct cbs_query q;
-	int ret = cbs_check_pool(pool) ?: node ? cbs_make_query(pool, &scan->req, &q) : -EINVAL;
+	struct cbs_nodes *nodes = scan ? scan->nodes : NULL;
+	struct cbs_pool *pool = pool_of(nodes);
+	struct node_call n = { CBS_CALL(pool, 0), nodes, node, scan };
+	int err = cbs_check_pool(pool) ?: node ? cbs_make_query(pool, &scan->req, &n.q) : -EINVAL;
 
-	if (ret)
-		return cbs_pool_result(pool, ret, 0, 0);
-	cbs_color_query(&q, &filter, scan->nodes, scan->color);
-
-	cbs_call_begin(&call, node->addr);
-	if (node->nodes != scan->nodes || scan->id != scan->nodes->last_scan)
-		ret = -EINVAL;
-	else if (node->scan == scan->id)
-		ret = -EEXIST;
-	else
-		ret = cbs_scan_join(scan, &q, node);
-	cbs_call_unlock(&call);
-	return cbs_pool_result(pool, ret, node->addr, node->size);
+	if (err)
+		return cbs_pool_result(pool, err, 0, 0);
+	cbs_color_query(&n.q, &n.filter, nodes, scan->color);
+	err = cbs_call_once(&n.call, scan_add_attempt);
+	return cbs_pool_result(pool, err, node->addr, node->size) ?: scan->fits;
 }
 EXPORT_SYMBOL_GPL(cbs_scan_add);

@@ -30,6 +30,14 @@
 
 #include "../cbs_core.h"
 
+/*
+ * The steps after which a search pauses, and after which a batch of short changes
+ * stops. What then remains of CBS_MAX_STEPS is for the work that cannot pause: the
+ * step that was begun, the change itself, and a little tidying.
+ */
+#define CBS_CALL_STEPS	256
+#define CBS_BATCH_STEPS	640
+
 /* Why a sound request failed. */
 enum cbs_cause {
 	CBS_CAUSE_FULL,
@@ -63,6 +71,8 @@ struct cbs_history {
 /**
  * struct cbs_pool - An allocator of address space.
  * @lock: Guards the fields down to @nr_records.
+ * @queue: The calls that have paused and need the pool to stay as it is, oldest
+ *	first, and those that have come since. See call.c.
  * @cached_max: The largest size that goes through @caches, or 0.
  * @caches: The per-CPU caches, or NULL.
  * @bypass: While it is not 0 the caches take nothing. Read under their locks.
@@ -75,6 +85,7 @@ struct cbs_history {
  * @debug: Whether it keeps @records.
  * @free: The addresses that can be allocated.
  * @spans: The addresses that belong to the pool, each a struct cbs_span_block.
+ * @lost_parts: How many ranges that were lost to damage are counted in @parts.
  * @nr_banks: How many banks they are of.
  * @history: For debugfs.
  * @records: One for each allocation. See pool/space/debug.c.
@@ -95,6 +106,7 @@ struct cbs_history {
  */
 struct cbs_pool {
 	spinlock_t lock;	/* taken with interrupts off */
+	struct list_head queue;
 	u64 cached_max;
 	struct cbs_cache __percpu *caches;
 	unsigned int bypass;
@@ -106,6 +118,7 @@ struct cbs_pool {
 	bool debug;
 	struct cbs free;
 	struct cbs_tree spans;
+	unsigned long lost_parts;
 	unsigned long nr_banks;
 	struct cbs_history history;
 	struct rb_root records;
@@ -132,6 +145,8 @@ static __always_inline unsigned long cbs_pool_lock(struct cbs_pool *pool)
 	unsigned long irq;
 
 	spin_lock_irqsave(&pool->lock, irq);
+	pool->free.budget = cbs_hook_budget(CBS_CALL_STEPS);
+	cbs_hook_held(1);
 	cbs_hook_lock();
 	return irq;
 }
@@ -139,7 +154,14 @@ static __always_inline unsigned long cbs_pool_lock(struct cbs_pool *pool)
 static __always_inline void cbs_pool_unlock(struct cbs_pool *pool, unsigned long irq)
 	__releases(&pool->lock)
 {
+	cbs_hook_held(-1);
 	spin_unlock_irqrestore(&pool->lock, irq);
+}
+
+/* Whether the space may be changed now, or a list's cursor moved, by other than the queue. */
+static __always_inline bool cbs_pool_is_open(const struct cbs_pool *pool)
+{
+	return list_empty(&pool->queue);
 }
 
 /* The bytes that are allocated or cached. */

@@ -9,18 +9,32 @@
 #include "call.h"
 #include "query.h"
 
+struct stats_call {
+	struct cbs_call call;
+	struct cbs_pool_stats *stats;
+	struct cbs_history *history;
+};
+
+static int stats_attempt(struct cbs_call *call)
+{
+	struct stats_call *s = container_of(call, struct stats_call, call);
+
+	if (cbs_core_measure(&call->pool->free))
+		return -EINPROGRESS;
+	cbs_space_stats(call->pool, s->stats);
+	if (s->history)
+		*s->history = call->pool->history;
+	return 0;
+}
+
 /* Drain the caches, and read the statistics and, unless it is NULL, the history. */
 void cbs_pool_snapshot(struct cbs_pool *pool, struct cbs_pool_stats *stats,
 		       struct cbs_history *history)
 {
-	unsigned long irq;
+	struct stats_call s = { CBS_CALL(pool, 0), stats, history };
 
-	cbs_cache_drain(pool, CBS_SUPPLY_ATOMIC);
-	irq = cbs_pool_lock(pool);
-	cbs_space_stats(pool, stats);
-	if (history)
-		*history = pool->history;
-	cbs_pool_unlock(pool, irq);
+	cbs_drain_caches(pool, CBS_SUPPLY_ATOMIC);
+	cbs_call_once(&s.call, stats_attempt);
 	stats->metadata += cbs_cache_bytes(pool);
 }
 
@@ -47,18 +61,27 @@ void cbs_pool_get_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats)
 }
 EXPORT_SYMBOL_GPL(cbs_pool_get_stats);
 
+struct search_call {
+	struct cbs_call call;
+	struct cbs_query q;
+};
+
+static int search_attempt(struct cbs_call *call)
+{
+	return cbs_space_search(call->pool, &container_of(call, struct search_call, call)->q,
+				&call->progress);
+}
+
 /* Find the free range that holds or follows @addr, less any part below it. */
 bool cbs_pool_next_range(struct cbs_pool *pool, u64 addr, struct cbs_spot *spot)
 {
-	struct cbs_call call = CBS_CALL(pool, 0);
-	bool found;
+	struct search_call s = { CBS_CALL(pool, 0), cbs_query_from(addr) };
 
-	cbs_call_begin(&call, addr);
-	found = cbs_core_next(&pool->free, addr, spot);
-	cbs_call_unlock(&call);
-	if (found)
-		spot->range.base = max(spot->range.base, addr);
-	return found;
+	if (cbs_call_once(&s.call, search_attempt))
+		return false;
+	*spot = s.call.progress.search.best;
+	spot->range.base = spot->addr;
+	return true;
 }
 
 /* Find the span that holds or follows @addr. Or with @from_addr, its part from @addr on. */
@@ -160,7 +183,7 @@ bool cbs_pool_next_free(struct cbs_pool *pool, u64 addr, struct cbs_range *range
 		err = -EINVAL;
 	if (cbs_pool_result(pool, err, addr, 0))
 		return false;
-	cbs_cache_drain(pool, CBS_SUPPLY_ATOMIC);
+	cbs_drain_caches(pool, CBS_SUPPLY_ATOMIC);
 	if (!cbs_pool_next_range(pool, addr, &spot))
 		return false;
 	*range = spot.range;
@@ -185,7 +208,7 @@ bool cbs_pool_is_free(struct cbs_pool *pool, u64 addr, u64 size)
 
 	if (cbs_pool_result(pool, err, addr, size))
 		return false;
-	cbs_cache_drain(pool, CBS_SUPPLY_ATOMIC);
+	cbs_drain_caches(pool, CBS_SUPPLY_ATOMIC);
 	/* Free ranges may touch, where one span ends and another begins. */
 	for (; addr < range.limit; addr = spot.range.limit)
 		if (!cbs_pool_next_range(pool, addr, &spot) || spot.range.base != addr)
@@ -194,12 +217,17 @@ bool cbs_pool_is_free(struct cbs_pool *pool, u64 addr, u64 size)
 }
 EXPORT_SYMBOL_GPL(cbs_pool_is_free);
 
+static int check_attempt(struct cbs_call *call)
+{
+	return cbs_space_valid(call->pool) ? 0 : -EUCLEAN;
+}
+
 /**
  * cbs_pool_check() - Check every invariant of a pool, for debugging.
  * @pool: The pool. Its lock is held for O(n log n) time.
  *
  * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed.
- * Return: 0, -EUCLEAN if one is broken or if this walk finds the list damaged,
+ * Return: 0, -EUCLEAN if one is broken or if this walk loses ranges to damage,
  * -EINVAL or -EDEADLK.
  */
 int cbs_pool_check(struct cbs_pool *pool)
@@ -207,11 +235,8 @@ int cbs_pool_check(struct cbs_pool *pool)
 	struct cbs_call call = CBS_CALL(pool, 0);
 	int err = cbs_check_pool(pool);
 
-	if (!err) {
-		cbs_call_lock(&call);
-		err = cbs_space_valid(pool) ? 0 : -EUCLEAN;
-		cbs_call_unlock(&call);
-	}
+	if (!err)
+		err = cbs_call_once(&call, check_attempt);
 	return cbs_pool_result(pool, err, 0, 0);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_check);

@@ -28,21 +28,31 @@ static struct cbs_spares try_for_span_block(struct cbs_pool *pool)
 	return fresh;
 }
 
+struct add_call {
+	struct cbs_call call;
+	struct cbs_range range;
+	struct cbs_bank *bank;
+	struct cbs_spares fresh;
+};
+
+static int add_attempt(struct cbs_call *call)
+{
+	struct add_call *a = container_of(call, struct add_call, call);
+
+	return cbs_space_add(call->pool, &call->supply, a->range, a->bank, &a->fresh);
+}
+
 static int add(struct cbs_pool *pool, struct cbs_range range, struct cbs_bank *bank)
 {
-	struct cbs_spares fresh = try_for_span_block(pool);
-	struct cbs_call call = CBS_CALL(pool, GFP_KERNEL);
+	struct add_call a = { CBS_CALL(pool, GFP_KERNEL), range, bank, try_for_span_block(pool) };
 	int err;
 
 	/* The first span without a list begins a reserve, which needs the lists empty. */
 	if (!(bank ? bank->list.grain : cbs_core_backed(&pool->free)))
 		cbs_pool_drain_lists(pool, GFP_KERNEL | __GFP_RETRY_MAYFAIL);
-	cbs_call_begin(&call, range.base);
-	do
-		err = cbs_space_add(pool, &call.supply, range, bank, &fresh);
-	while (cbs_call_retry(&call, &err));
-	cbs_call_end(&call, err);
-	cbs_spares_trim(&fresh, 0);
+	err = cbs_call_run(&a.call, add_attempt);
+	cbs_call_end(&a.call, err);
+	cbs_spares_trim(&a.fresh, 0);
 	return err;
 }
 
@@ -115,7 +125,8 @@ static int init_bank(struct cbs_pool *pool, struct cbs_bank *bank, const struct 
  * span with no mapping of its own uses the pool's backing, if there is one.
  *
  * While any of its spans has no list, the whole pool keeps its promise as a pool
- * without a backing does: each allocation reserves what its free may need.
+ * without a backing does: each allocation reserves what its free may need. That
+ * holds only if cbs_pool_free() has been given whole allocations, in every span.
  *
  * Context: Process context. Allocates with %GFP_KERNEL.
  * Return: 0, -EINVAL for a bad mapping or flag, or an error as for cbs_pool_add().
@@ -142,20 +153,30 @@ int cbs_pool_add_span(struct cbs_pool *pool, const struct cbs_span *span)
 }
 EXPORT_SYMBOL_GPL(cbs_pool_add_span);
 
+struct remove_call {
+	struct cbs_call call;
+	struct cbs_removal removal;
+};
+
+static int remove_attempt(struct cbs_call *call)
+{
+	return cbs_space_remove(call->pool, &call->supply, &call->progress,
+				&container_of(call, struct remove_call, call)->removal);
+}
+
 static int remove(struct cbs_pool *pool, struct cbs_range range, bool whole)
 {
-	struct cbs_spares fresh = try_for_span_block(pool);
-	struct cbs_call call = CBS_CALL(pool, GFP_KERNEL);
+	struct remove_call r = {
+		CBS_CALL(pool, GFP_KERNEL), { range, whole, try_for_span_block(pool) }
+	};
 	int err;
 
-	cbs_call_begin(&call, range.base);
+	cbs_call_lock(&r.call);
 	/* The caches must forget the span, even if they hold none of it. */
-	cbs_call_drain_caches(&call);
-	do
-		err = cbs_space_remove(pool, &call.supply, range, whole, &fresh);
-	while (cbs_call_retry(&call, &err));
-	cbs_call_end(&call, err);
-	cbs_spares_trim(&fresh, 0);
+	cbs_call_drain_caches(&r.call);
+	err = cbs_call_persist(&r.call, remove_attempt);
+	cbs_call_end(&r.call, err);
+	cbs_spares_trim(&r.removal.fresh, 0);
 	return err;
 }
 

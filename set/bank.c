@@ -24,6 +24,7 @@ static struct cbs_listed sum(struct cbs *cbs)
 		listed.count += fl->count;
 		listed.size += cbs_list_size(fl);
 		listed.lost += fl->lost;
+		listed.lost_ranges += fl->lost_ranges;
 		if (fl->count)
 			listed.largest = max(listed.largest, fl->largest);
 	}
@@ -43,100 +44,53 @@ struct cbs_freelist *cbs_lists_at(struct cbs *cbs, u64 addr)
 	return span && cbs_bank_of(span) ? &cbs_bank_of(span)->list : &cbs->list;
 }
 
-/* Whether @fl may have a range that overlaps [base, limit). */
-static bool reaches(const struct cbs_freelist *fl, u64 base, u64 limit)
+/* Whether ranges are listed where there is a cursor to contend for. */
+bool cbs_lists_any_plain(struct cbs *cbs)
 {
-	return fl->count && fl->backing.base < limit &&
-	       (base <= fl->backing.base || base - fl->backing.base < fl->backing.size);
+	return cbs->listed.count && cbs->grain < CBS_TRIE_GRAIN;
 }
 
-/* A number that changes when a cursor moves. */
-unsigned long cbs_lists_position(struct cbs *cbs)
+bool cbs_lists_seek(struct cbs *cbs, struct cbs_freelist *fl, u64 addr)
 {
-	unsigned long position = 0;
-	struct cbs_freelist *fl;
+	bool there = cbs_list_seek(fl, addr, &cbs->budget);
 
-	for (fl = &cbs->list; fl; fl = next_list(cbs, fl))
-		position += fl->low.count;
-	return position;
+	recount(cbs);
+	return there;
 }
 
-/*
- * Move the cursors towards the low end of @window, or if @down its high end.
- * Returns false after @budget steps in one list, if they are not all there.
- */
-bool cbs_lists_seek(struct cbs *cbs, struct cbs_range window, bool down, unsigned long budget)
+bool cbs_lists_search(struct cbs *cbs, const struct cbs_query *q, struct cbs_search *search)
 {
-	struct cbs_freelist *fl;
+	struct cbs_freelist *fl = &cbs->list;
+	bool paused = false;
+	unsigned int number;
 
-	for (fl = &cbs->list; fl; fl = next_list(cbs, fl))
-		if (reaches(fl, window.base, window.limit) &&
-		    !cbs_list_seek(fl, down ? window.limit : window.base, budget))
+	for (number = 1; fl && !paused; fl = next_list(cbs, fl), number++) {
+		s64 before = cbs->budget;
+
+		if (number < search->source || !fl->count)
+			continue;
+		if (!cbs_list_search(fl, q, search, &cbs->budget)) {
+			search->source = number;
+			paused = true;
 			break;
+		}
+		search->source = number + 1;
+		search->skip = 0;
+		paused = cbs->budget <= 0 && cbs->budget != before && next_list(cbs, fl);
+	}
+	recount(cbs);
+	return !paused;
+}
+
+/* Make cbs->listed.largest exact. */
+bool cbs_lists_measure(struct cbs *cbs)
+{
+	struct cbs_freelist *fl = &cbs->list;
+
+	while (fl && (!fl->count || cbs_list_measure(fl, &cbs->budget)))
+		fl = next_list(cbs, fl);
 	recount(cbs);
 	return !fl;
-}
-
-/* Find the first listed range that overlaps [base, limit). */
-bool cbs_lists_find(struct cbs *cbs, u64 base, u64 limit, struct cbs_range *range)
-{
-	struct cbs_freelist *fl;
-	struct cbs_range next;
-	bool found = false;
-
-	for (fl = &cbs->list; fl; fl = next_list(cbs, fl)) {
-		if (reaches(fl, base, limit) && cbs_list_next(fl, base, &next) &&
-		    next.base < limit) {
-			*range = next;
-			limit = next.base;
-			found = true;
-		}
-	}
-	recount(cbs);
-	return found;
-}
-
-/*
- * Look for a listed place for @q. If one is @found already, in @range and at
- * @addr, look only for a better. Returns whether they have changed.
- */
-bool cbs_lists_search(struct cbs *cbs, struct cbs_query q, struct cbs_range *range, u64 *addr,
-		      bool found)
-{
-	struct cbs_freelist *fl;
-	struct cbs_range other;
-	bool changed = false;
-	u64 at;
-
-	for (fl = &cbs->list; fl; fl = next_list(cbs, fl)) {
-		if (found && q.fit == CBS_FIT_FIRST)
-			q.window.limit = *addr;
-		else if (found && q.fit == CBS_FIT_LAST)
-			q.window.base = *addr;
-		if (!reaches(fl, q.window.base, q.window.limit) ||
-		    !cbs_list_search(fl, &q, &other, &at))
-			continue;
-		if (found && q.fit == CBS_FIT_BEST && !cbs_range_better(&other, range))
-			continue;
-		*range = other;
-		*addr = at;
-		found = true;
-		changed = true;
-	}
-	recount(cbs);
-	return changed;
-}
-
-u64 cbs_lists_largest(struct cbs *cbs)
-{
-	struct cbs_freelist *fl;
-	u64 largest = 0;
-
-	for (fl = &cbs->list; fl; fl = next_list(cbs, fl))
-		if (fl->count && fl->largest > largest)
-			largest = max(largest, cbs_list_largest(fl));
-	recount(cbs);
-	return largest;
 }
 
 bool cbs_lists_valid(struct cbs *cbs)
@@ -154,7 +108,15 @@ bool cbs_lists_valid(struct cbs *cbs)
 	return valid;
 }
 
-/* These four are as for one list. A range lies within one span. */
+/* The rest are as for one list: that of the span which has the address. */
+
+bool cbs_lists_next(struct cbs *cbs, u64 addr, struct cbs_range *range)
+{
+	bool found = cbs_list_next(cbs_lists_at(cbs, addr), addr, range);
+
+	recount(cbs);
+	return found;
+}
 
 int cbs_lists_absorb(struct cbs *cbs, struct cbs_range *range)
 {
@@ -167,6 +129,7 @@ int cbs_lists_absorb(struct cbs *cbs, struct cbs_range *range)
 void cbs_lists_add(struct cbs *cbs, struct cbs_range range)
 {
 	cbs_list_add(cbs_lists_at(cbs, range.base), range);
+	cbs->version++;
 	recount(cbs);
 }
 
@@ -174,6 +137,7 @@ int cbs_lists_delete(struct cbs *cbs, u64 base, u64 limit)
 {
 	int err = cbs_list_delete(cbs_lists_at(cbs, base), base, limit, NULL);
 
+	cbs->version++;
 	recount(cbs);
 	return err;
 }
@@ -186,6 +150,7 @@ struct cbs_range cbs_lists_pop(struct cbs *cbs)
 	while (!fl->count)
 		fl = next_list(cbs, fl);
 	range = cbs_list_pop(fl);
+	cbs->budget -= cbs_list_depth(fl);
 	recount(cbs);
 	return range;
 }

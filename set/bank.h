@@ -41,7 +41,7 @@ static inline struct cbs_bank *cbs_bank_of(const struct cbs_block *span)
 	return container_of(span, struct cbs_span_block, block)->bank;
 }
 
-/* Whether ranges that meet at @addr, which is in a span or at its end, must stay apart. */
+/* Whether nothing merges across @addr, which is in a span or at its end. */
 static __always_inline bool cbs_banks_part_at(const struct cbs *cbs, u64 addr)
 {
 	struct cbs_block *span;
@@ -49,19 +49,20 @@ static __always_inline bool cbs_banks_part_at(const struct cbs *cbs, u64 addr)
 	if (likely(!cbs->spans))
 		return false;
 	span = cbs_tree_locate(cbs->spans, addr).above;
-	return span && span->range.base == addr;
+	return !span || span->range.base >= addr;
 }
 
 struct cbs_freelist *cbs_lists_at(struct cbs *cbs, u64 addr);
-unsigned long cbs_lists_position(struct cbs *cbs);
-bool cbs_lists_seek(struct cbs *cbs, struct cbs_range window, bool down, unsigned long budget);
+bool cbs_lists_any_plain(struct cbs *cbs);
 
-bool cbs_lists_find(struct cbs *cbs, u64 base, u64 limit, struct cbs_range *range);
-bool cbs_lists_search(struct cbs *cbs, struct cbs_query q, struct cbs_range *range, u64 *addr,
-		      bool found);
-u64 cbs_lists_largest(struct cbs *cbs);
+/* These three return false if they have had to pause, with cbs->budget used up. */
+bool cbs_lists_seek(struct cbs *cbs, struct cbs_freelist *fl, u64 addr);
+bool cbs_lists_search(struct cbs *cbs, const struct cbs_query *q, struct cbs_search *search);
+bool cbs_lists_measure(struct cbs *cbs);
+
 bool cbs_lists_valid(struct cbs *cbs);
 
+bool cbs_lists_next(struct cbs *cbs, u64 addr, struct cbs_range *range);
 int cbs_lists_absorb(struct cbs *cbs, struct cbs_range *range);
 void cbs_lists_add(struct cbs *cbs, struct cbs_range range);
 int cbs_lists_delete(struct cbs *cbs, u64 base, u64 limit);

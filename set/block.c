@@ -73,10 +73,26 @@ int cbs_spares_fill(struct cbs_spares *spares, unsigned long count, gfp_t gfp)
 	return 0;
 }
 
-void cbs_spares_move(struct cbs_spares *to, struct cbs_spares *from)
+/* The bottom of a stack. Find it before locking: there may be many blocks. */
+struct cbs_block *cbs_spares_last(const struct cbs_spares *spares)
 {
-	while (from->count)
-		cbs_spares_push(to, cbs_spares_pop(from));
+	struct cbs_block *block = spares->first;
+
+	while (block && block->next_spare)
+		block = block->next_spare;
+	return block;
+}
+
+/* Move all of @from, whose bottom is @last. */
+void cbs_spares_splice(struct cbs_spares *to, struct cbs_spares *from, struct cbs_block *last)
+{
+	if (!last)
+		return;
+	last->next_spare = to->first;
+	to->first = from->first;
+	to->count += from->count;
+	from->first = NULL;
+	from->count = 0;
 }
 
 /* Free all but @keep. */

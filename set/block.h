@@ -5,6 +5,7 @@
 
 #include <linux/cbs.h>
 #include <linux/gfp.h>
+#include <linux/rbtree.h>
 
 /*
  * How a block is allocated when no spare one is at hand. A free may come from
@@ -18,6 +19,11 @@ static inline gfp_t cbs_slab_gfp(gfp_t gfp)
 	return (gfp & ~(GFP_ZONEMASK | __GFP_MEMALLOC)) | __GFP_NOWARN | __GFP_NOMEMALLOC;
 }
 
+/* What searches have learnt about a subtree: 28 bits for each shape. See hint.c. */
+struct cbs_hints {
+	u8 bytes[14];
+};
+
 /**
  * struct cbs_block - One isolated range in the tree.
  * @node: Links it in address order.
@@ -26,6 +32,7 @@ static inline gfp_t cbs_slab_gfp(gfp_t gfp)
  * @max_size: The size of the largest range in its subtree.
  * @order: cbs_range_order() of @range.
  * @max_order: The greatest @order in its subtree.
+ * @hints: For its subtree.
  */
 struct cbs_block {
 	union {
@@ -34,8 +41,9 @@ struct cbs_block {
 	};
 	struct cbs_range range;
 	u64 max_size;
-	u32 order;
-	u32 max_order;
+	u8 order;
+	u8 max_order;
+	struct cbs_hints hints;
 };
 
 /**
@@ -43,20 +51,38 @@ struct cbs_block {
  * @block: The block.
  * @node: Links it by size, then by address.
  * @max_order: The greatest order in its subtree of the index.
+ * @hints: For that subtree.
  */
 struct cbs_indexed_block {
 	struct cbs_block block;
 	struct rb_node node;
-	u32 max_order;
+	u8 max_order;
+	struct cbs_hints hints;
 };
+
+static inline struct cbs_indexed_block *cbs_indexed(struct cbs_block *block)
+{
+	return container_of(block, struct cbs_indexed_block, block);
+}
+
+static inline struct cbs_indexed_block *cbs_indexed_of(const struct rb_node *node)
+{
+	return rb_entry((struct rb_node *)node, struct cbs_indexed_block, node);
+}
 
 int cbs_blocks_init(void);
 void cbs_blocks_exit(void);
 
 void cbs_spares_init(struct cbs_spares *spares, size_t block_size);
 int cbs_spares_fill(struct cbs_spares *spares, unsigned long count, gfp_t gfp);
-void cbs_spares_move(struct cbs_spares *to, struct cbs_spares *from);
+struct cbs_block *cbs_spares_last(const struct cbs_spares *spares);
+void cbs_spares_splice(struct cbs_spares *to, struct cbs_spares *from, struct cbs_block *last);
 void cbs_spares_trim(struct cbs_spares *spares, unsigned long keep);
+
+static inline void cbs_spares_move(struct cbs_spares *to, struct cbs_spares *from)
+{
+	cbs_spares_splice(to, from, cbs_spares_last(from));
+}
 
 /* An empty stack for the same kind of block. This needs no lock on @spares. */
 static inline struct cbs_spares cbs_spares_like(const struct cbs_spares *spares)

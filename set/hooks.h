@@ -7,22 +7,35 @@
 #include <linux/kconfig.h>
 #include <linux/types.h>
 
+/* The promise: no more steps than this between turning interrupts off and on again. */
+#define CBS_MAX_STEPS	1024
+
 /**
  * struct cbs_hooks - Set by one test at a time.
  * @fail: Asked before each allocation of a block or of caches, which fails if
  *	it says so.
  * @visit: Told of each block that a search looks at, and of each step on a list.
  * @lock: Told each time that a pool's lock is taken.
+ * @pause: Told each time that a long call lets others in. It may call the pool.
+ * @budget: If not 0, the steps after which a call pauses, in place of the usual number.
+ * @most_steps: Receives the most steps that any hold of our locks has taken.
  * @quiet: Keeps damage to a list out of the log.
  */
 struct cbs_hooks {
 	bool (*fail)(gfp_t gfp);
 	void (*visit)(void);
 	void (*lock)(void);
+	void (*pause)(void);
+	int budget;
+	unsigned int most_steps;
 	bool quiet;
 };
 
 extern struct cbs_hooks cbs_hooks;
+
+void cbs_hooks_count_step(void);
+void cbs_hooks_count_lock(int change);
+void cbs_hooks_exempt_hold(void);
 
 static inline bool cbs_hook_fail(gfp_t gfp)
 {
@@ -43,13 +56,38 @@ static inline void cbs_hook_call(void (*hook)(void))
 static inline void cbs_hook_visit(void)
 {
 	if (IS_ENABLED(CONFIG_CBS_KUNIT_TEST))
-		cbs_hook_call(READ_ONCE(cbs_hooks.visit));
+		cbs_hooks_count_step();
 }
 
 static inline void cbs_hook_lock(void)
 {
 	if (IS_ENABLED(CONFIG_CBS_KUNIT_TEST))
 		cbs_hook_call(READ_ONCE(cbs_hooks.lock));
+}
+
+/* A pool's or a cache's lock has been taken (1), or is about to be dropped (-1). */
+static inline void cbs_hook_held(int change)
+{
+	if (IS_ENABLED(CONFIG_CBS_KUNIT_TEST))
+		cbs_hooks_count_lock(change);
+}
+
+/* This hold of the lock may take any number of steps. */
+static inline void cbs_hook_exempt(void)
+{
+	if (IS_ENABLED(CONFIG_CBS_KUNIT_TEST))
+		cbs_hooks_exempt_hold();
+}
+
+static inline void cbs_hook_pause(void)
+{
+	if (IS_ENABLED(CONFIG_CBS_KUNIT_TEST))
+		cbs_hook_call(READ_ONCE(cbs_hooks.pause));
+}
+
+static inline int cbs_hook_budget(int usual)
+{
+	return IS_ENABLED(CONFIG_CBS_KUNIT_TEST) ? READ_ONCE(cbs_hooks.budget) ?: usual : usual;
 }
 
 static inline bool cbs_hook_quiet(void)

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * The only code that touches the backing.
+ * The words that a list keeps in the backing, and the stacks of the plain list.
  *
  * A stack's top range is kept in kernel memory. Each range under it begins with
  * a descriptor, whose words are offsets into the backing:
@@ -19,6 +19,7 @@
 #include <linux/hash.h>
 #include <linux/io.h>
 #include <linux/kernel.h>
+#include <linux/string.h>
 
 #include "hooks.h"
 #include "inband.h"
@@ -55,26 +56,51 @@ static unsigned long digest_of(const struct cbs_range *range)
 	return mix(mix(range->base, MULTIPLIER) + cbs_range_size(range), MULTIPLIER);
 }
 
-static void store(struct cbs_freelist *fl, unsigned long offset, unsigned long key,
-		  unsigned long value)
+/* These two are the only code that touches the backing. */
+void cbs_inband_write(struct cbs_freelist *fl, unsigned long offset, unsigned long word)
 {
-	unsigned long word = mix(value ^ key, INVERSE) ^ key;
-
 	if (fl->backing.mem)
 		WRITE_ONCE(*(unsigned long *)(fl->backing.mem + offset), word);
 	else
 		write_io(word, fl->backing.io + offset);
 }
 
+unsigned long cbs_inband_read(struct cbs_freelist *fl, unsigned long offset)
+{
+	if (fl->backing.mem)
+		return READ_ONCE(*(unsigned long *)(fl->backing.mem + offset));
+	return read_io(fl->backing.io + offset);
+}
+
+/* Call this after the writes of one descriptor. */
+void cbs_inband_flush(void)
+{
+	/*
+	 * Either kind of mapping may be write-combined, and unlocking does not flush
+	 * such a store for the next CPU.
+	 */
+	wmb();
+}
+
+/* Damage at @offset has cost @size bytes in @count ranges. */
+void cbs_inband_lose(struct cbs_freelist *fl, unsigned long offset, u64 size, unsigned long count)
+{
+	if (!fl->lost && !cbs_hook_quiet())
+		cbs_err("%s: the free list was written over at %#llx: dropping %llu bytes in %lu ranges",
+			fl->name, fl->backing.base + offset, size, count);
+	fl->lost += size;
+	fl->lost_ranges += count;
+}
+
+static void store(struct cbs_freelist *fl, unsigned long offset, unsigned long key,
+		  unsigned long value)
+{
+	cbs_inband_write(fl, offset, mix(value ^ key, INVERSE) ^ key);
+}
+
 static unsigned long load(struct cbs_freelist *fl, unsigned long offset, unsigned long key)
 {
-	unsigned long word;
-
-	if (fl->backing.mem)
-		word = READ_ONCE(*(unsigned long *)(fl->backing.mem + offset));
-	else
-		word = read_io(fl->backing.io + offset);
-	return mix(word ^ key, MULTIPLIER) ^ key;
+	return mix(cbs_inband_read(fl, offset) ^ key, MULTIPLIER) ^ key;
 }
 
 /* Move the top range out to its descriptor. */
@@ -92,11 +118,7 @@ static void write_descriptor(struct cbs_freelist *fl, struct cbs_stack *stack)
 		store(fl, offset, key, stack->next);
 		store(fl, offset + sizeof(long), ror64(key, 32), offset + size);
 	}
-	/*
-	 * Either kind of mapping may be write-combined, and unlocking does not flush
-	 * such a store for the next CPU.
-	 */
-	wmb();
+	cbs_inband_flush();
 	stack->next = offset;
 }
 
@@ -149,12 +171,10 @@ static bool read_descriptor(struct cbs_freelist *fl, struct cbs_stack *stack)
 /* Nothing past a damaged descriptor can be trusted to be free. */
 static void drop(struct cbs_freelist *fl, struct cbs_stack *stack)
 {
-	if (!fl->lost && !cbs_hook_quiet())
-		cbs_err("%s: the free list was written over at %#llx: dropping %llu bytes in %lu ranges",
-			fl->name, fl->backing.base + stack->next, stack->size, stack->count);
-	fl->lost += stack->size;
+	cbs_inband_lose(fl, stack->next, stack->size, stack->count);
 	fl->count -= stack->count;
 	fl->nr_largest = 0;
+	memset(&fl->census, 0, sizeof(fl->census));
 	*stack = (struct cbs_stack){};
 }
 

@@ -8,8 +8,6 @@
 
 void cbs_index_insert(struct rb_root *index, struct cbs_block *block);
 void cbs_index_erase(struct rb_root *index, struct cbs_block *block);
-struct cbs_block *cbs_index_next(const struct rb_root *index, const struct cbs_query *q,
-				 struct cbs_block *after);
 bool cbs_index_valid(const struct rb_root *index, unsigned long nr_blocks);
 
 #endif /* _CBS_SET_INDEX_H */

@@ -1,203 +1,208 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * A list: isolated ranges in address order, stored in themselves.
+ * A list: isolated ranges, stored in themselves, in one of two forms.
  *
- * The list is cut at a cursor into two singly linked stacks that lead away from
- * it: fl->low falls in address and fl->high rises. All changes are made at the
- * cursor, and it stays where it was last used, so an operation costs the number
- * of ranges between it and the one before.
- *
- * Any step may find damage and shorten the list. So a range that is not at the
- * cursor is never assumed to be there still.
+ * Any step may find damage and shorten the list. So a range that was seen before
+ * another step is never assumed to be there still.
  */
 
-#include "hooks.h"
-#include "inband.h"
 #include "list.h"
-
-static void step(struct cbs_freelist *fl, struct cbs_stack *from, struct cbs_stack *to)
-{
-	cbs_hook_visit();
-	cbs_stack_push(fl, to, cbs_stack_pop(fl, from));
-}
-
-/* Take up to @budget steps of a seek. Returns whether that was the whole of it. */
-bool cbs_list_seek(struct cbs_freelist *fl, u64 addr, unsigned long budget)
-{
-	for (; budget; budget--) {
-		if (fl->low.count && fl->low.top.limit > addr)
-			step(fl, &fl->low, &fl->high);
-		else if (fl->high.count && fl->high.top.limit <= addr)
-			step(fl, &fl->high, &fl->low);
-		else
-			return true;
-	}
-	return false;
-}
-
-/* Leave in fl->high exactly the ranges that end above @addr. */
-static void seek(struct cbs_freelist *fl, u64 addr)
-{
-	cbs_list_seek(fl, addr, ULONG_MAX);
-}
-
-static void count_largest(struct cbs_freelist *fl, u64 size)
-{
-	if (size > fl->largest) {
-		fl->largest = size;
-		fl->nr_largest = 1;
-	} else if (size == fl->largest && fl->nr_largest) {
-		fl->nr_largest++;
-	}
-}
-
-static void add(struct cbs_freelist *fl, struct cbs_range range)
-{
-	if (!fl->count)
-		fl->largest = 0;
-	count_largest(fl, cbs_range_size(&range));
-	cbs_stack_push(fl, &fl->low, range);
-}
-
-static struct cbs_range take(struct cbs_freelist *fl, struct cbs_stack *stack)
-{
-	if (cbs_range_size(&stack->top) == fl->largest && fl->nr_largest)
-		fl->nr_largest--;
-	return cbs_stack_pop(fl, stack);
-}
+#include "plain.h"
 
 bool cbs_list_covers(const struct cbs_freelist *fl, u64 base, u64 limit)
 {
 	return base >= fl->backing.base && limit - fl->backing.base <= fl->backing.size;
 }
 
-/* Find the first range that ends above @addr, and leave the cursor there. */
+/* The most steps that one descent takes. A plain list has none. */
+unsigned int cbs_list_depth(const struct cbs_freelist *fl)
+{
+	return cbs_list_is_plain(fl) ? 0 : cbs_trie_depth(fl);
+}
+
+/* Make the operations at @addr short. Returns false if *@budget runs out first. */
+bool cbs_list_seek(struct cbs_freelist *fl, u64 addr, s64 *budget)
+{
+	return !cbs_list_is_plain(fl) || cbs_plain_seek(fl, addr, budget);
+}
+
+/* Make fl->largest exact. Returns false if *@budget runs out first. */
+bool cbs_list_measure(struct cbs_freelist *fl, s64 *budget)
+{
+	return !cbs_list_is_plain(fl) || cbs_plain_measure(fl, budget);
+}
+
+/* Find the first range that ends above @addr. */
 bool cbs_list_next(struct cbs_freelist *fl, u64 addr, struct cbs_range *range)
 {
-	seek(fl, addr);
-	*range = fl->high.top;
-	return fl->high.count;
+	struct cbs_range below;
+
+	if (!cbs_list_is_plain(fl))
+		return cbs_trie_find(fl, addr, 1, false, range);
+	cbs_plain_around(fl, addr, &below, range);
+	return range->limit;
 }
 
-static bool search_down(struct cbs_freelist *fl, const struct cbs_query *q,
-			struct cbs_range *range, u64 *addr)
+/*
+ * Find the lowest range of at least @size that overlaps *@window, or if @down the
+ * highest. Returns 0, -ENOSPC, or -EINPROGRESS with *@window made narrower.
+ */
+static int scan(struct cbs_freelist *fl, struct cbs_range *window, u64 size, bool down,
+		struct cbs_range *range, s64 *budget)
 {
-	seek(fl, q->window.limit);
-	if (fl->high.count && fl->high.top.base < q->window.limit)
-		step(fl, &fl->high, &fl->low);
+	if (cbs_list_is_plain(fl))
+		return cbs_plain_scan(fl, window, size, down, range, budget);
 
-	while (fl->low.count && fl->low.top.limit > q->window.base) {
-		*range = fl->low.top;
-		if (cbs_place(q, range, addr))
-			return true;
-		step(fl, &fl->low, &fl->high);
-	}
-	return false;
+	*budget -= (down ? 4 : 2) * cbs_trie_depth(fl);
+	if (!down)
+		return cbs_trie_find(fl, window->base, size, false, range) &&
+		       range->base < window->limit ? 0 : -ENOSPC;
+	/* The trie goes by where ranges end, so first look for one across the window's end. */
+	if (cbs_trie_find(fl, window->limit, size, false, range) && range->base < window->limit)
+		return 0;
+	return cbs_trie_find(fl, window->limit, size, true, range) &&
+	       range->limit > window->base ? 0 : -ENOSPC;
 }
 
-static bool search_up(struct cbs_freelist *fl, const struct cbs_query *q,
-		      struct cbs_range *range, u64 *addr)
+/* Leave in @window only what could beat the best so far. Returns whether there is any. */
+static bool may_improve(const struct cbs_query *q, const struct cbs_search *search,
+			struct cbs_range *window)
 {
-	struct cbs_range *top = &fl->high.top;
-	bool found = false;
+	const struct cbs_spot *best = &search->best;
 
-	seek(fl, q->window.base);
-	while (fl->high.count && top->base < q->window.limit) {
-		if ((!found || cbs_range_size(top) < cbs_range_size(range)) &&
-		    cbs_place(q, top, addr)) {
-			*range = *top;
-			found = true;
-			if (q->fit == CBS_FIT_FIRST || cbs_range_size(top) == q->size)
-				break;
+	/* Of equally small ranges, best fit takes the lowest. */
+	if (cbs_search_found(search) && q->fit == CBS_FIT_LAST)
+		window->base = max(window->base, best->range.limit);
+	else if (cbs_search_found(search) &&
+		 (q->fit == CBS_FIT_FIRST || cbs_range_size(&best->range) == q->size))
+		window->limit = min(window->limit, best->range.base);
+	return window->base < window->limit;
+}
+
+/* Look for a better place than @search has. Returns false if it has had to pause. */
+bool cbs_list_search(struct cbs_freelist *fl, const struct cbs_query *q, struct cbs_search *search,
+		     s64 *budget)
+{
+	struct cbs_range window = cbs_search_window(search, q), range;
+	bool down = q->fit == CBS_FIT_LAST;
+	int err = 0;
+	u64 addr;
+
+	while (q->size <= fl->largest && may_improve(q, search, &window) &&
+	       window.limit > fl->backing.base &&
+	       window.base - min(window.base, fl->backing.base) < fl->backing.size) {
+		if (!err)
+			err = scan(fl, &window, q->size, down, &range, budget);
+		if (err == -EINPROGRESS) {
+			cbs_search_narrow(search, q, window);
+			return false;
 		}
-		step(fl, &fl->high, &fl->low);
+		if (err)
+			break;
+		if (q->filter)
+			*budget -= q->filter->steps;
+		if ((!cbs_search_found(search) || q->fit != CBS_FIT_BEST ||
+		     cbs_range_better(&range, &search->best.range)) && cbs_place(q, &range, &addr))
+			search->best = (struct cbs_spot){ range, NULL, addr };
+		cbs_range_pass(&window, &range, down);
+		if (*budget <= 0)
+			err = -EINPROGRESS;
 	}
-	return found;
+	return true;
 }
 
-bool cbs_list_search(struct cbs_freelist *fl, const struct cbs_query *q,
-		     struct cbs_range *range, u64 *addr)
+/* Take out a range that was listed when fl->lost was @lost. Returns false if it is no more. */
+static bool take(struct cbs_freelist *fl, struct cbs_range range, u64 lost)
 {
-	if (q->size > fl->largest)
+	struct cbs_range now;
+
+	if (cbs_list_is_plain(fl))
+		return cbs_plain_remove(fl, range);
+	if (lost != fl->lost && !(cbs_list_next(fl, range.base, &now) && now.base == range.base))
 		return false;
-	if (q->fit == CBS_FIT_LAST)
-		return search_down(fl, q, range, addr);
-	return search_up(fl, q, range, addr);
-}
-
-/* This walks the list only if the last of the largest ranges has left it. */
-u64 cbs_list_largest(struct cbs_freelist *fl)
-{
-	if (!fl->nr_largest) {
-		seek(fl, 0);
-		fl->largest = 0;
-		while (fl->high.count) {
-			struct cbs_range range = cbs_stack_pop(fl, &fl->high);
-
-			add(fl, range);
-		}
-	}
-	return fl->largest;
-}
-
-/* Take the ranges that touch @range off the list, and widen it by them. */
-int cbs_list_absorb(struct cbs_freelist *fl, struct cbs_range *range)
-{
-	seek(fl, range->base);
-	if (fl->high.count && fl->high.top.base < range->limit)
-		return -EEXIST;
-
-	if (fl->low.count && fl->low.top.limit == range->base)
-		range->base = take(fl, &fl->low).base;
-	if (fl->high.count && fl->high.top.base == range->limit)
-		range->limit = take(fl, &fl->high).limit;
-	return 0;
+	return cbs_trie_remove(fl, range);
 }
 
 /* Add a range that touches no listed one. */
 void cbs_list_add(struct cbs_freelist *fl, struct cbs_range range)
 {
-	seek(fl, range.base);
-	add(fl, range);
+	if (cbs_list_is_plain(fl))
+		cbs_plain_add(fl, range);
+	else
+		cbs_trie_add(fl, range);
+}
+
+/* Take the ranges that touch @range off the list, and widen it by them. */
+int cbs_list_absorb(struct cbs_freelist *fl, struct cbs_range *range)
+{
+	struct cbs_range below = {}, above = {};
+	u64 lost = fl->lost;
+
+	if (cbs_list_is_plain(fl)) {
+		cbs_plain_around(fl, range->base, &below, &above);
+	} else if (cbs_list_next(fl, range->base - !!range->base, &above) &&
+		   above.limit == range->base) {
+		below = above;
+		cbs_list_next(fl, range->base, &above);
+	}
+	if (cbs_range_size(&above) && above.base < range->limit)
+		return -EEXIST;
+
+	if (cbs_range_size(&below) && below.limit == range->base && take(fl, below, lost))
+		range->base = below.base;
+	if (cbs_range_size(&above) && above.base == range->limit && take(fl, above, lost))
+		range->limit = above.limit;
+	return 0;
 }
 
 int cbs_list_delete(struct cbs_freelist *fl, u64 base, u64 limit, struct cbs_range *old)
 {
 	struct cbs_range range;
 
-	if (!cbs_list_next(fl, base, &range) || !cbs_range_holds(&range, base, limit))
+	if (!cbs_list_next(fl, base, &range) || !cbs_range_holds(&range, base, limit) ||
+	    !take(fl, range, fl->lost))
 		return -EBUSY;
-
-	take(fl, &fl->high);
 	if (range.base < base)
-		add(fl, (struct cbs_range){ range.base, base });
+		cbs_list_add(fl, (struct cbs_range){ range.base, base });
 	if (limit < range.limit)
-		add(fl, (struct cbs_range){ limit, range.limit });
+		cbs_list_add(fl, (struct cbs_range){ limit, range.limit });
 	if (old)
 		*old = range;
 	return 0;
 }
 
-/* Take whichever range is at hand off a list that is not empty. */
+/* Take a range that kernel memory knows off a list that is not empty. That cannot fail. */
 struct cbs_range cbs_list_pop(struct cbs_freelist *fl)
 {
-	return take(fl, fl->low.count ? &fl->low : &fl->high);
+	struct cbs_range range = cbs_list_is_plain(fl) ? cbs_plain_nearest(fl) : cbs_trie_largest(fl);
+
+	take(fl, range, fl->lost);
+	return range;
 }
 
+/*
+ * @fn may write to a range that it deletes. A plain list has that range in kernel
+ * memory meanwhile. A trie has not, so there it is taken out beforehand.
+ */
 void cbs_list_iterate(struct cbs_freelist *fl, cbs_freelist_iterate_fn fn, void *data)
 {
-	bool more = true;
+	bool more = true, plain = cbs_list_is_plain(fl);
+	struct cbs_range range;
+	u64 addr;
 
-	seek(fl, 0);
-	while (more && fl->high.count) {
-		struct cbs_range range = fl->high.top;
+	for (addr = 0; more && cbs_list_next(fl, addr, &range); addr = range.limit) {
 		bool delete = false;
 
+		if (!plain && !take(fl, range, fl->lost))
+			continue;
+		/* @fn may read the count. */
+		fl->count += !plain;
 		more = fn(&range, &delete, data);
-		if (delete)
-			take(fl, &fl->high);
-		else
-			step(fl, &fl->high, &fl->low);
+		fl->count -= !plain;
+		if (plain && delete)
+			take(fl, range, fl->lost);
+		else if (!plain && !delete)
+			cbs_list_add(fl, range);
 	}
 }
 

@@ -1,34 +1,47 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The operations on one list, with arguments that are already checked. */
+/*
+ * The operations on one list, plain or trie, with arguments that are already checked.
+ *
+ * Those that take a budget stop when it is used up. The others take few steps on a
+ * trie. On a plain list they do so only after cbs_list_seek() to their address.
+ */
 #ifndef _CBS_SET_LIST_H
 #define _CBS_SET_LIST_H
 
 #include <linux/cbs_freelist.h>
 
-#include "range.h"
+#include "search.h"
+#include "trie.h"
 
 static inline bool cbs_backed(const struct cbs_backing *backing)
 {
 	return backing->mem || backing->io;
 }
 
+static inline bool cbs_list_is_plain(const struct cbs_freelist *fl)
+{
+	return fl->grain < CBS_TRIE_GRAIN;
+}
+
 static inline u64 cbs_list_size(const struct cbs_freelist *fl)
 {
-	return fl->low.size + fl->high.size;
+	return fl->low.size + fl->high.size + fl->root.bytes;
 }
 
 bool cbs_list_covers(const struct cbs_freelist *fl, u64 base, u64 limit);
 
-bool cbs_list_seek(struct cbs_freelist *fl, u64 addr, unsigned long budget);
-bool cbs_list_next(struct cbs_freelist *fl, u64 addr, struct cbs_range *range);
-bool cbs_list_search(struct cbs_freelist *fl, const struct cbs_query *q,
-		     struct cbs_range *range, u64 *addr);
-u64 cbs_list_largest(struct cbs_freelist *fl);
+bool cbs_list_seek(struct cbs_freelist *fl, u64 addr, s64 *budget);
+bool cbs_list_search(struct cbs_freelist *fl, const struct cbs_query *q, struct cbs_search *search,
+		     s64 *budget);
+bool cbs_list_measure(struct cbs_freelist *fl, s64 *budget);
 
+unsigned int cbs_list_depth(const struct cbs_freelist *fl);
+bool cbs_list_next(struct cbs_freelist *fl, u64 addr, struct cbs_range *range);
 int cbs_list_absorb(struct cbs_freelist *fl, struct cbs_range *range);
 void cbs_list_add(struct cbs_freelist *fl, struct cbs_range range);
 int cbs_list_delete(struct cbs_freelist *fl, u64 base, u64 limit, struct cbs_range *old);
 struct cbs_range cbs_list_pop(struct cbs_freelist *fl);
+
 void cbs_list_iterate(struct cbs_freelist *fl, cbs_freelist_iterate_fn fn, void *data);
 bool cbs_list_valid(struct cbs_freelist *fl);
 

@@ -70,6 +70,23 @@ static bool align_down(const struct cbs_query *q, u64 *addr, u64 first)
 	return true;
 }
 
+/* The largest size that @range holds under @q's alignment, phase and boundary. */
+u64 cbs_most_placeable(const struct cbs_query *q, const struct cbs_range *range)
+{
+	u64 addr = range->base, most = 0, room;
+	int i;
+
+	/* Before the first boundary and after it. No later place has more room. */
+	for (i = 0; i < 2 && align_up(q, &addr, range->limit - 1); i++) {
+		room = range->limit - addr;
+		if (q->boundary)
+			room = min(room, q->boundary - (addr & (q->boundary - 1)));
+		most = max(most, room);
+		addr += room;
+	}
+	return most;
+}
+
 /* The multiple of the boundary that an allocation at @addr would cross, or 0. */
 static u64 crossing(const struct cbs_query *q, u64 addr)
 {

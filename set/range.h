@@ -13,12 +13,15 @@ struct seq_file;
 /* Takes from a free range what one request may not use. It may leave base above limit. */
 struct cbs_filter {
 	void (*trim)(const struct cbs_filter *filter, struct cbs_range *range);
+	/* The most steps that it takes. */
+	unsigned int steps;
 };
 
 /*
  * A request that is known to be sound, with its defaults filled in. Its window
  * may be empty. Every range that can hold it has a cbs_range_order() of at
- * least @order.
+ * least @order. @may_miss says that a range can have the size and the order, and
+ * yet no address that suits @align, @phase and @boundary.
  */
 struct cbs_query {
 	u64 size;
@@ -26,7 +29,8 @@ struct cbs_query {
 	u64 boundary;
 	struct cbs_range window;
 	enum cbs_fit fit;
-	u32 order;
+	u8 order;
+	bool may_miss;
 	const struct cbs_filter *filter;
 };
 
@@ -47,6 +51,12 @@ static inline struct cbs_query cbs_query_size(u64 size, enum cbs_fit fit)
 	return (struct cbs_query){ .size = size, .align = 1, .window.limit = U64_MAX, .fit = fit };
 }
 
+/* A query for the first range that ends above @addr. */
+static inline struct cbs_query cbs_query_from(u64 addr)
+{
+	return (struct cbs_query){ .size = 1, .align = 1, .window = { addr, U64_MAX } };
+}
+
 /* The log2 of the largest naturally aligned power of two that @range holds. */
 static inline u32 cbs_range_order(const struct cbs_range *range)
 {
@@ -61,6 +71,16 @@ static inline u32 cbs_range_order(const struct cbs_range *range)
 static inline bool cbs_range_holds(const struct cbs_range *range, u64 base, u64 limit)
 {
 	return range->base <= base && limit <= range->limit;
+}
+
+/* Take from @window all up to the end of @range, or if @down all from its start on. */
+static inline void cbs_range_pass(struct cbs_range *window, const struct cbs_range *range,
+				  bool down)
+{
+	if (down)
+		window->limit = max(range->base, window->base);
+	else
+		window->base = min(range->limit, window->limit);
 }
 
 /* The order in which best fit prefers ranges. */
@@ -85,6 +105,7 @@ void cbs_range_describe(const struct cbs_range *range, struct seq_file *m);
 int cbs_find_check(u64 size, enum cbs_find_delete mode, u64 grain);
 struct cbs_range cbs_find_part(struct cbs_range range, u64 size, enum cbs_find_delete mode);
 
+u64 cbs_most_placeable(const struct cbs_query *q, const struct cbs_range *range);
 u64 cbs_mod(u64 value, u64 divisor);
 bool cbs_place(const struct cbs_query *q, const struct cbs_range *range, u64 *addr);
 

@@ -3,9 +3,7 @@
  * Blocks in an augmented rbtree, ordered by address.
  *
  * Each block sums up its subtree twice: by the largest size, and by the largest
- * naturally aligned power of two. A search enters no subtree that either rules
- * out. The first is exact for a request of size alone, and the second for one
- * whose alignment equals its size, so those searches never have to back up.
+ * naturally aligned power of two. search.c goes by these.
  */
 
 #include <linux/rbtree_augmented.h>
@@ -18,6 +16,8 @@ static inline void copy(struct rb_node *old, struct rb_node *new)
 {
 	cbs_block_of(new)->max_size = cbs_block_of(old)->max_size;
 	cbs_block_of(new)->max_order = cbs_block_of(old)->max_order;
+	/* It has gained descendants, of which its hints know nothing. */
+	cbs_block_of(new)->hints = (struct cbs_hints){};
 }
 
 static void rotate(struct rb_node *old, struct rb_node *new)
@@ -40,100 +40,11 @@ void cbs_tree_init(struct cbs_tree *tree, bool indexed)
 			indexed ? sizeof(struct cbs_indexed_block) : sizeof(struct cbs_block));
 }
 
-static __always_inline struct rb_node *child(const struct rb_node *node, bool right)
+/* Something under @block has grown, so it may offer more than was learnt. */
+void cbs_tree_forget_hints(struct cbs_block *block)
 {
-	return right ? node->rb_right : node->rb_left;
-}
-
-static __always_inline bool may_hold(const struct rb_node *node, const struct cbs_query *q)
-{
-	return node && cbs_block_of(node)->max_size >= q->size &&
-	       cbs_block_of(node)->max_order >= q->order;
-}
-
-/* Whether the window goes on past @node's block, upwards or downwards. */
-static __always_inline bool window_passes(const struct rb_node *node, const struct cbs_query *q,
-					  bool up)
-{
-	const struct cbs_range *range = &cbs_block_of(node)->range;
-
-	return up ? q->window.limit > range->limit : q->window.base < range->base;
-}
-
-/* Walk in address order, or @down against it, to the first block that fits. */
-static __always_inline struct cbs_block *search(const struct cbs_tree *tree,
-						const struct cbs_query *q, u64 *addr, bool down)
-{
-	struct rb_node *node = tree->by_addr.rb_node, *from;
-
-	while (may_hold(node, q)) {
-		while (may_hold(child(node, down), q) && window_passes(node, q, down)) {
-			cbs_hook_visit();
-			node = child(node, down);
-		}
-		for (;;) {
-			cbs_hook_visit();
-			if (cbs_place(q, &cbs_block_of(node)->range, addr))
-				return cbs_block_of(node);
-			if (!window_passes(node, q, !down))
-				return NULL;
-			if (may_hold(child(node, !down), q))
-				break;
-			do {
-				from = node;
-				node = rb_parent(node);
-				if (!node)
-					return NULL;
-			} while (from == child(node, !down));
-		}
-		node = child(node, !down);
-	}
-	return NULL;
-}
-
-static struct cbs_block *search_up(const struct cbs_tree *tree, const struct cbs_query *q,
-				   u64 *addr)
-{
-	return search(tree, q, addr, false);
-}
-
-/*
- * The index finds the answer soon unless many blocks lie outside the window; a
- * walk through the window does unless many lie inside. So take both in step.
- */
-static struct cbs_block *search_best(const struct cbs_tree *tree, const struct cbs_query *q,
-				     u64 *addr)
-{
-	struct cbs_block *small = NULL, *best = NULL, *block;
-	struct cbs_query rest = *q;
-	u64 at;
-
-	if (!may_hold(tree->by_addr.rb_node, q))
-		return NULL;
-	for (;;) {
-		small = cbs_index_next(&tree->by_size, q, small);
-		if (!small || cbs_place(q, &small->range, addr))
-			return small;
-
-		block = search_up(tree, &rest, &at);
-		if (!block)
-			return best;
-		if (!best || cbs_range_size(&block->range) < cbs_range_size(&best->range)) {
-			best = block;
-			*addr = at;
-		}
-		rest.window.base = block->range.limit;
-	}
-}
-
-struct cbs_block *cbs_tree_search(const struct cbs_tree *tree, const struct cbs_query *q,
-				  u64 *addr)
-{
-	if (q->fit == CBS_FIT_FIRST)
-		return search_up(tree, q, addr);
-	if (q->fit == CBS_FIT_LAST)
-		return search(tree, q, addr, true);
-	return search_best(tree, q, addr);
+	for (; block; block = cbs_block_of(rb_parent(&block->node)))
+		block->hints = (struct cbs_hints){};
 }
 
 /* Give @range, which lies in @gap, a spare block. There must be one. */
@@ -142,7 +53,7 @@ struct cbs_block *cbs_tree_insert(struct cbs_tree *tree, struct cbs_gap gap, str
 	struct cbs_block *block = cbs_spares_pop(&tree->spares), *parent = gap.above;
 	struct rb_node **link = &tree->by_addr.rb_node;
 	u64 size = cbs_range_size(&range);
-	u32 order = cbs_range_order(&range);
+	u8 order = cbs_range_order(&range);
 
 	/* Of two neighbours, just one has no child on the side of the other. */
 	if (gap.below && !gap.below->node.rb_right) {
@@ -158,7 +69,8 @@ struct cbs_block *cbs_tree_insert(struct cbs_tree *tree, struct cbs_gap gap, str
 	block->max_size = size;
 	block->order = order;
 	block->max_order = order;
-	cbs_tree_raise(parent, size, order);
+	block->hints = (struct cbs_hints){};
+	cbs_tree_raise(tree, parent, size, order);
 	rb_insert_augmented(&block->node, &tree->by_addr, &augment);
 
 	tree->size += size;

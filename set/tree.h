@@ -33,16 +33,21 @@ static inline u64 cbs_tree_largest(const struct cbs_tree *tree)
 	return tree->by_addr.rb_node ? cbs_block_of(tree->by_addr.rb_node)->max_size : 0;
 }
 
+/* The most steps that a descent takes. */
+static inline unsigned int cbs_tree_depth(const struct cbs_tree *tree)
+{
+	return 2 * fls_long(tree->count);
+}
+
 static inline size_t cbs_tree_bytes(const struct cbs_tree *tree)
 {
 	return (tree->count + tree->spares.count) * tree->spares.block_size;
 }
 
 void cbs_tree_init(struct cbs_tree *tree, bool indexed);
-struct cbs_block *cbs_tree_search(const struct cbs_tree *tree, const struct cbs_query *q,
-				  u64 *addr);
 struct cbs_block *cbs_tree_insert(struct cbs_tree *tree, struct cbs_gap gap,
 				  struct cbs_range range);
+void cbs_tree_forget_hints(struct cbs_block *block);
 void cbs_tree_erase(struct cbs_tree *tree, struct cbs_block *block);
 void cbs_tree_clear(struct cbs_tree *tree, bool may_sleep);
 bool cbs_tree_valid(const struct cbs_tree *tree);
@@ -81,7 +86,7 @@ static __always_inline struct cbs_gap cbs_tree_locate(const struct cbs_tree *tre
 	return gap;
 }
 
-/* What cbs_tree_search() gives for a size alone, and first fit. */
+/* What a search gives for a size alone, and first fit. */
 static __always_inline struct cbs_block *cbs_tree_first_fit(const struct cbs_tree *tree, u64 size)
 {
 	struct cbs_block *block = tree->first;
@@ -112,7 +117,7 @@ static __always_inline bool cbs_block_summarise(struct cbs_block *block, bool ex
 	struct cbs_block *left = cbs_block_of(block->node.rb_left);
 	struct cbs_block *right = cbs_block_of(block->node.rb_right);
 	u64 size = cbs_range_size(&block->range);
-	u32 order = block->order;
+	u8 order = block->order;
 
 	if (left) {
 		size = max(size, left->max_size);
@@ -137,8 +142,11 @@ static __always_inline void cbs_tree_lower(struct rb_node *node, struct rb_node 
 }
 
 /* After a range has grown, no other child need be looked at. */
-static __always_inline void cbs_tree_raise(struct cbs_block *block, u64 size, u32 order)
+static __always_inline void cbs_tree_raise(struct cbs_tree *tree, struct cbs_block *block, u64 size,
+					   u8 order)
 {
+	if (unlikely(tree->hinted))
+		cbs_tree_forget_hints(block);
 	while (block && (block->max_size < size || block->max_order < order)) {
 		block->max_size = max(block->max_size, size);
 		block->max_order = max(block->max_order, order);
@@ -154,7 +162,7 @@ static __always_inline void cbs_tree_resize(struct cbs_tree *tree, struct cbs_bl
 	block->range = range;
 	block->order = cbs_range_order(&range);
 	if (grow)
-		cbs_tree_raise(block, cbs_range_size(&range), block->order);
+		cbs_tree_raise(tree, block, cbs_range_size(&range), block->order);
 	else
 		cbs_tree_lower(&block->node, NULL);
 }

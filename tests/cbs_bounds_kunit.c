@@ -199,7 +199,7 @@ static void a_long_list_gets_bounded_work_per_hold_of_the_lock(struct kunit *tes
 
 	KUNIT_EXPECT_EQ(test, cbs_pool_drain(pool), 0);
 	KUNIT_EXPECT_EQ(test, most_arrivals, 32);
-	KUNIT_EXPECT_LE(test, most_visits, 32 * depth(MANY));
+	KUNIT_EXPECT_LE(test, most_visits, CBS_MAX_STEPS);
 	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).listed, 0);
 	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).ranges, MANY);
 }
@@ -207,11 +207,16 @@ static void a_long_list_gets_bounded_work_per_hold_of_the_lock(struct kunit *tes
 static struct cbs_pool *contested;
 static unsigned int holds;
 
-/* Do what another CPU's call at address 0 would have done while the lock was dropped. */
+/* Each time that the call pauses, an interrupt makes a call at the other end. */
 static void contest(void)
 {
-	if (++holds < 100)
-		cbs_freelist_find_first(&contested->free.list, WORD, CBS_DELETE_NONE, NULL, NULL);
+	static bool interrupted;
+
+	if (interrupted || ++holds >= 100)
+		return;
+	interrupted = true;
+	cbs_pool_is_free(contested, 0, WORD);
+	interrupted = false;
 }
 
 static void a_seek_ends_though_the_cursor_is_pulled_back(struct kunit *test)
@@ -226,10 +231,11 @@ static void a_seek_ends_though_the_cursor_is_pulled_back(struct kunit *test)
 							GFP_KERNEL), 0);
 	cancel_delayed_work_sync(&contested->work);
 
-	holds = 0;
-	WRITE_ONCE(cbs_hooks.lock, contest);
-	KUNIT_EXPECT_TRUE(test, cbs_pool_is_free(contested, (2 * count - 2) * WORD, WORD));
-	WRITE_ONCE(cbs_hooks.lock, NULL);
+	KUNIT_ASSERT_TRUE(test, cbs_pool_is_free(contested, 0, WORD));
+	holds = 1;
+	WRITE_ONCE(cbs_hooks.pause, contest);
+	KUNIT_EXPECT_TRUE(test, cbs_pool_is_free(contested, (2 * count - 4) * WORD, WORD));
+	WRITE_ONCE(cbs_hooks.pause, NULL);
 	KUNIT_EXPECT_GT(test, holds, 1);
 	KUNIT_EXPECT_LE(test, holds, 10);
 }

@@ -19,31 +19,36 @@ enum damage { ZEROS, ONES, RANDOM, ONE_BIT, STALE, COPIED, NR_DAMAGES };
 static struct {
 	struct cbs_rig *r;
 	enum damage damage;
-	unsigned long stale[WORDS];
+	unsigned long *stale;
 	unsigned int countdown;
 } device;
 
 /* Only free words are hit, so that the model can tell if the pool writes to others. */
+static void strike_word(unsigned long *words, unsigned int i)
+{
+	if (device.damage == ZEROS || device.damage == ONES)
+		words[i] = device.damage == ONES ? ~0UL : 0;
+	else if (device.damage == RANDOM)
+		words[i] = (u64)cbs_test_below(U32_MAX) << 32 | cbs_test_below(U32_MAX);
+	else if (device.damage == ONE_BIT)
+		words[i] ^= BIT(cbs_test_below(BITS_PER_LONG));
+	else if (device.damage == STALE)
+		words[i] = device.stale[i];
+	else	/* an earlier descriptor, read in this place, would make a cycle */
+		words[i] = words[cbs_test_below(i + 1)];
+}
+
 static void strike(void)
 {
-	unsigned long *words = (unsigned long *)device.r->free.bytes;
-	bool everywhere = cbs_test_one_in(2);
-	unsigned int i;
+	unsigned int per_grain = (u32)device.r->free.grain / sizeof(long), grain, i;
+	/* A trie survives a sparse attack, so it gets a denser one. */
+	unsigned int one_in = cbs_test_one_in(2) ? 1 : per_grain > 1 ? 2 : 8;
 
-	for_each_set_bit(i, device.r->free.set, WORDS) {
-		if (!everywhere && !cbs_test_one_in(8))
-			continue;
-		if (device.damage == ZEROS || device.damage == ONES)
-			words[i] = device.damage == ONES ? ~0UL : 0;
-		else if (device.damage == RANDOM)
-			words[i] = (u64)cbs_test_below(U32_MAX) << 32 | cbs_test_below(U32_MAX);
-		else if (device.damage == ONE_BIT)
-			words[i] ^= BIT(cbs_test_below(BITS_PER_LONG));
-		else if (device.damage == STALE)
-			words[i] = device.stale[i];
-		else	/* an earlier descriptor, read in this place, would make a cycle */
-			words[i] = words[cbs_test_below(i + 1)];
-	}
+	for_each_set_bit(grain, device.r->free.set, MODEL_GRAINS)
+		if (cbs_test_one_in(one_in))
+			for (i = 0; i < per_grain; i++)
+				strike_word((unsigned long *)device.r->free.bytes,
+					    grain * per_grain + i);
 }
 
 /* Not from the work item, which would race with the model. */
@@ -57,7 +62,7 @@ static void got(struct cbs_rig *r, u64 base, u64 limit)
 {
 	struct cbs_range range = { base, limit };
 
-	KUNIT_ASSERT_LE(r->test, limit - r->free.base, BYTES);
+	KUNIT_ASSERT_LE(r->test, limit - r->free.base, MODEL_GRAINS * r->free.grain);
 	KUNIT_ASSERT_TRUE_MSG(r->test, cbs_model_all(&r->free, range),
 			      "a live range was handed out");
 	cbs_model_remove(&r->free, range);
@@ -67,7 +72,7 @@ static void got(struct cbs_rig *r, u64 base, u64 limit)
 static void use_pool(struct cbs_rig *r)
 {
 	struct cbs_request req = {
-		.size = (1 + cbs_test_below(3)) * WORD,
+		.size = (1 + cbs_test_below(3)) * r->free.grain,
 		.fit = cbs_test_below(3),
 	};
 	unsigned int dice = cbs_test_below(10);
@@ -95,9 +100,9 @@ static void use_pool(struct cbs_rig *r)
 }
 
 /* Returns the bytes lost. */
-static u64 survive(struct kunit *test, enum damage damage)
+static u64 survive(struct kunit *test, enum damage damage, u64 grain)
 {
-	struct cbs_rig *r = cbs_rig_create(test, cbs_test_kind(test), WORD, CBS_POOL_BEST_FIT, 0);
+	struct cbs_rig *r = cbs_rig_create(test, cbs_test_kind(test), grain, CBS_POOL_BEST_FIT, 0);
 	struct cbs_request small = {};
 	struct cbs_pool_stats stats;
 	int step;
@@ -106,20 +111,21 @@ static u64 survive(struct kunit *test, enum damage damage)
 	device.r = r;
 	device.damage = damage;
 	cbs_test_starve(0);
-	cbs_rig_add(r, (struct cbs_range){ 0, BYTES });
+	cbs_rig_add(r, (struct cbs_range){ 0, MODEL_GRAINS * r->free.grain });
 	while (cbs_test_stats(r->pool).free) {
-		small.size = (1 + cbs_test_below(3)) * WORD;
+		small.size = (1 + cbs_test_below(3)) * r->free.grain;
 		cbs_rig_alloc(r, &small);
 	}
 	cbs_test_starve(100);
 	cbs_test_drop_spares(r->pool);
 	for (step = 0; step < 40; step++)
 		cbs_rig_free(r, cbs_test_below(r->nr_live));
-	memcpy(device.stale, r->free.bytes, BYTES);
+	memcpy(device.stale, r->free.bytes, MODEL_GRAINS * r->free.grain);
 
 	for (step = 0; step < 60; step++) {
 		if (step % 20 == 10)
 			device.countdown = 1 + cbs_test_below(60);
+		cbs_test_vary_budget();
 		use_pool(r);
 		stats = cbs_test_stats(r->pool);
 		KUNIT_ASSERT_EQ(test, stats.free + stats.lost, cbs_model_stats(&r->free).size);
@@ -132,21 +138,112 @@ static u64 survive(struct kunit *test, enum damage damage)
 	KUNIT_ASSERT_EQ(test, cbs_pool_drain(r->pool), 0);
 	KUNIT_ASSERT_EQ(test, cbs_pool_check(r->pool), 0);
 	stats = cbs_test_stats(r->pool);
-	KUNIT_ASSERT_EQ(test, stats.free + stats.lost, BYTES);
+	KUNIT_ASSERT_EQ(test, stats.free + stats.lost, MODEL_GRAINS * r->free.grain);
 	cbs_test_release(test, r->pool);
+	cbs_test_release(test, r->free.bytes);
 	return stats.lost;
 }
 
 static void a_pool_survives_every_kind_of_damage_at_any_moment(struct kunit *test)
 {
-	int damage, round, losses;
+	int damage, round, losses[2];
 
+	device.stale = cbs_test_zalloc(test, MODEL_GRAINS * TRIE_GRAIN);
 	WRITE_ONCE(cbs_hooks.visit, strike_in_mid_call);
 	for (damage = 0; damage < NR_DAMAGES; damage++) {
-		for (round = losses = 0; round < 40; round++)
-			losses += !!survive(test, damage);
-		KUNIT_EXPECT_GT_MSG(test, losses, 5, "damage %d was hardly tested", damage);
+		memset(losses, 0, sizeof(losses));
+		for (round = 0; round < 40; round++)
+			losses[0] += !!survive(test, damage, WORD);
+		for (round = 0; round < 15; round++)
+			losses[1] += !!survive(test, damage, TRIE_GRAIN);
+		KUNIT_EXPECT_GT_MSG(test, losses[0], 5, "damage %d was hardly tested", damage);
+		KUNIT_EXPECT_GT_MSG(test, losses[1], 2, "damage %d was hardly tested", damage);
 	}
+}
+
+/* A trie that has seen ranges of many sizes come and go, and the model of it. */
+static void churn(struct cbs_freelist *fl, struct cbs_model *model, unsigned int steps)
+{
+	while (steps--) {
+		bool delete = cbs_test_one_in(2);
+		struct cbs_range range = cbs_model_pick(model, delete);
+
+		range.limit = min(range.limit, range.base + 2 * TRIE_GRAIN);
+		if (delete && !cbs_freelist_delete(fl, range.base, range.limit, NULL))
+			cbs_model_remove(model, range);
+		else if (!delete && !cbs_freelist_insert(fl, range.base, range.limit, NULL))
+			cbs_model_add(model, range);
+	}
+}
+
+static void trie_create(struct kunit *test, struct cbs_freelist *fl, struct cbs_model *model)
+{
+	struct cbs_backing backing = cbs_test_backing(test, cbs_test_kind(test), 0,
+						      MODEL_GRAINS * TRIE_GRAIN);
+
+	WRITE_ONCE(cbs_hooks.quiet, true);
+	cbs_model_init(model, test, TRIE_GRAIN, &backing);
+	KUNIT_ASSERT_EQ(test, cbs_freelist_init(fl, TRIE_GRAIN, &backing), 0);
+	fl->secret = (siphash_key_t){ { cbs_test_below(U32_MAX) } };
+	churn(fl, model, 200);
+}
+
+/* Each time in a state that later changes have made, so that every copy must have kept up. */
+static void a_trie_loses_nothing_with_any_one_descriptor(struct kunit *test)
+{
+	u8 *words = cbs_test_zalloc(test, TRIE_GRAIN);
+	unsigned int round, repairs = 0;
+	struct cbs_freelist fl;
+	struct cbs_model model;
+
+	trie_create(test, &fl, &model);
+	for (round = 0; round < 100; round++) {
+		struct cbs_range run = {};
+
+		churn(&fl, &model, 5);
+		while (cbs_model_next(&model, run.limit, &run)) {
+			u8 *descriptor = model.bytes + run.base;
+
+			memcpy(words, descriptor, TRIE_GRAIN);
+			if (round % 2)
+				memset(descriptor, round, TRIE_GRAIN);
+			else
+				descriptor[cbs_test_below(8 * sizeof(long))] ^= BIT(cbs_test_below(8));
+			fl.repaired = false;
+			KUNIT_ASSERT_EQ(test, cbs_freelist_insert(&fl, run.base, run.limit, NULL),
+					-EEXIST);
+			KUNIT_ASSERT_EQ(test, fl.lost, 0);
+			repairs += fl.repaired;
+			/* The children's copies are not restored, so put them back. */
+			memcpy(descriptor, words, TRIE_GRAIN);
+		}
+	}
+	KUNIT_EXPECT_GT(test, repairs, 500);
+	KUNIT_EXPECT_EQ(test, cbs_freelist_check(&fl), 0);
+	KUNIT_EXPECT_EQ(test, fl.count, cbs_model_stats(&model).ranges);
+}
+
+static void a_stale_trie_brings_no_live_range_back(struct kunit *test)
+{
+	u8 *stale = cbs_test_zalloc(test, MODEL_GRAINS * TRIE_GRAIN);
+	unsigned int round, losses = 0;
+	struct cbs_freelist fl;
+	struct cbs_model model;
+	struct cbs_range range;
+
+	for (round = 0; round < 30; round++) {
+		trie_create(test, &fl, &model);
+		memcpy(stale, model.bytes, MODEL_GRAINS * TRIE_GRAIN);
+		churn(&fl, &model, 4);
+		memcpy(model.bytes, stale, MODEL_GRAINS * TRIE_GRAIN);
+		while (!cbs_freelist_find_last(&fl, TRIE_GRAIN, CBS_DELETE_ENTIRE, &range, NULL)) {
+			KUNIT_ASSERT_TRUE(test, cbs_model_all(&model, range));
+			cbs_model_remove(&model, range);
+		}
+		KUNIT_ASSERT_EQ(test, fl.lost, cbs_model_stats(&model).size);
+		losses += !!fl.lost;
+	}
+	KUNIT_EXPECT_GT(test, losses, 10);
 }
 
 /* Ranges of one, two and three words in turn, with a word between each two. */
@@ -344,6 +441,10 @@ static void the_checker_notices_each_broken_invariant(struct kunit *test)
 	expect_noticed(test, pool, &block->max_size, 64);
 	expect_noticed(test, pool, &block->max_order, 32);
 	expect_noticed(test, pool, &block->order, 1);
+	tree->hinted = true;
+	tree->shapes.slot[0].align = WORD;
+	/* The lowest bit of the first hint's exponent: nothing fits. */
+	expect_noticed(test, pool, &block->hints.bytes[2], 0x40);
 	expect_noticed(test, pool, &tree->size, 1);
 	expect_noticed(test, pool, &tree->spares.count, 1);
 	expect_noticed(test, pool,
@@ -369,6 +470,8 @@ static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(the_reader_withstands_well_scrambled_nonsense, cbs_test_backed_kinds),
 	KUNIT_CASE_PARAM(a_find_for_the_largest_settles_for_what_is_left, cbs_test_backed_kinds),
 	KUNIT_CASE(the_checker_notices_each_broken_invariant),
+	KUNIT_CASE_PARAM(a_trie_loses_nothing_with_any_one_descriptor, cbs_test_backed_kinds),
+	KUNIT_CASE_PARAM(a_stale_trie_brings_no_live_range_back, cbs_test_backed_kinds),
 	{}
 };
 

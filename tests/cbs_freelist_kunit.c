@@ -12,10 +12,9 @@ struct rig {
 	struct seq_file *dump, *text;
 };
 
-static struct rig *rig_create(struct kunit *test)
+static struct rig *rig_create(struct kunit *test, u64 grain)
 {
 	struct rig *r = cbs_test_zalloc(test, sizeof(*r));
-	u64 grain = WORD << (cbs_test_one_in(2) ? 0 : 3);
 	u64 size = MODEL_GRAINS * grain, bases[] = { 0, SZ_4G - 64 * grain, -size - grain };
 	struct cbs_backing backing = cbs_test_backing(test, cbs_test_kind(test),
 						      bases[cbs_test_below(3)], size);
@@ -88,6 +87,7 @@ static bool sweep_range(const struct cbs_range *range, bool *delete, void *data)
 	cbs_assert_range(r->test, *range, want);
 	KUNIT_ASSERT_EQ(r->test, cbs_freelist_delete(&r->fl, want.base, want.limit, NULL),
 			-EDEADLK);
+	KUNIT_ASSERT_EQ(r->test, r->fl.count, cbs_model_stats(&r->listed).ranges);
 
 	*delete = cbs_test_one_in(8);
 	if (*delete)
@@ -136,6 +136,7 @@ static void run_freelist(struct rig *r, unsigned int steps)
 		else
 			step_describe(r);
 		KUNIT_ASSERT_EQ(r->test, r->fl.count, cbs_model_stats(&r->listed).ranges);
+		KUNIT_ASSERT_FALSE(r->test, r->fl.repaired);
 		cbs_model_check_bytes(&r->listed);
 	}
 	step_describe(r);
@@ -143,10 +144,15 @@ static void run_freelist(struct rig *r, unsigned int steps)
 
 static void freelist_matches_bitmap(struct kunit *test)
 {
-	struct rig *r = rig_create(test);
+	const u64 grains[] = { WORD, TRIE_GRAIN / 2, TRIE_GRAIN };
+	int i;
 
-	run_freelist(r, 9000);
-	KUNIT_EXPECT_EQ(test, cbs_freelist_finish(&r->fl), 0);
+	for (i = 0; i < ARRAY_SIZE(grains); i++) {
+		struct rig *r = rig_create(test, grains[i]);
+
+		run_freelist(r, 4000);
+		KUNIT_EXPECT_EQ(test, cbs_freelist_finish(&r->fl), 0);
+	}
 }
 
 static bool match_block(const struct cbs_block *block, void *data)
@@ -170,7 +176,7 @@ static void assert_blocks(struct cbs *cbs, struct cbs_model unseen)
 /* A flush stops at the first range that the CBS has, or has no block for. */
 static void flush_matches_bitmap(struct kunit *test)
 {
-	struct rig *r = rig_create(test);
+	struct rig *r = rig_create(test, test->param_index ? WORD : TRIE_GRAIN);
 	struct cbs *cbs = cbs_test_zalloc(test, sizeof(*cbs));
 	struct cbs_config config = { .grain = r->listed.grain };
 	struct cbs_backing none = { .base = r->listed.base };

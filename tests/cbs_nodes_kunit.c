@@ -184,7 +184,7 @@ static void scan(const struct cbs_request *req, bool exact)
 
 static void world_create(struct kunit *test, unsigned int round, unsigned int flags)
 {
-	u64 grain = (cbs_test_kind(test) == KIND_NONE ? 1 : WORD) << (round % 2);
+	u64 grain = round % 2 ? TRIE_GRAIN : cbs_test_kind(test) == KIND_NONE ? 1 : WORD;
 	u64 size = MODEL_GRAINS * grain, bases[] = { 0, -size - grain, SZ_4G - 77 * grain };
 	u64 base = bases[round % 3];
 
@@ -233,6 +233,7 @@ static void nodes_match_the_model(struct kunit *test)
 
 			cbs_test_starve(starvation[step / 150]);
 			cbs_test_drop_spares(w->r->pool);
+			cbs_test_vary_budget();
 			w->new_color = cbs_test_below(COLORS);
 			if (dice < 66) {
 				insert(i, &req);

@@ -16,7 +16,7 @@ static void run_model(struct kunit *test, unsigned int flags)
 
 	/* At address 0, across 4 GiB, and at the very top. */
 	for (place = 0; place < 3; place++) {
-		u64 grain = (kind == KIND_NONE ? 1 : WORD) << (place == 1 ? 2 : 0);
+		u64 grain = place == 1 + (flags & 1) ? TRIE_GRAIN : kind == KIND_NONE ? 1 : WORD;
 		u64 bases[] = { 0, SZ_4G - 77 * grain, -(MODEL_GRAINS + 1) * grain };
 		struct cbs_rig *r = cbs_rig_create(test, kind, grain, flags, bases[place]);
 		struct cbs_range all = { bases[place], bases[place] + MODEL_GRAINS * grain };
@@ -28,6 +28,7 @@ static void run_model(struct kunit *test, unsigned int flags)
 			for (step = 0; step < 500; step++) {
 				if (starvation[phase])
 					cbs_test_drop_spares(r->pool);
+				cbs_test_vary_budget();
 				cbs_rig_random_step(r, fits);
 				cbs_rig_verify(r);
 				peak_listed = max(peak_listed, cbs_test_stats(r->pool).listed);
@@ -88,7 +89,7 @@ static void metadata_is_half_a_block_unbacked_and_none_backed(struct kunit *test
 	u64 addr;
 	int i;
 
-	KUNIT_EXPECT_LE(test, sizeof(struct cbs_block), 56);
+	KUNIT_EXPECT_LE(test, sizeof(struct cbs_block), 64);
 	KUNIT_EXPECT_GE(test, blocks_held(pool), owed);
 	KUNIT_EXPECT_LE(test, blocks_held(pool), owed + 32);
 	free_alternate(test, pool, 0);

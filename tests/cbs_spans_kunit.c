@@ -145,7 +145,7 @@ static void alloc_mapped(struct banked *b)
 static struct banked *banked_create(struct kunit *test, unsigned int round)
 {
 	struct banked *b = cbs_test_zalloc(test, sizeof(*b));
-	u64 grain = WORD << (round & 1), size = MODEL_GRAINS * grain;
+	u64 grain = round % 3 ? WORD : TRIE_GRAIN, size = MODEL_GRAINS * grain;
 	u64 bases[] = { 0, SZ_4G - 77 * grain, -size - grain }, base = bases[round % 3];
 	enum cbs_test_kind kind = cbs_test_kind(test);
 
@@ -181,6 +181,7 @@ static void banks_match_the_model(struct kunit *test)
 
 			cbs_test_starve(starvation[step / 200]);
 			cbs_test_drop_spares(r->pool);
+			cbs_test_vary_budget();
 			if (dice < 12 || step < 60)
 				add(b, cbs_model_pick(&r->spans, false));
 			else if (dice < 14)

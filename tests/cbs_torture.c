@@ -17,8 +17,7 @@
 #include "../cbs_compat.h"
 
 #define GRAINS		4096
-#define GRAIN		(2 * sizeof(long))
-#define BASE		(SZ_4G - GRAINS / 2 * GRAIN)
+#define BASE		(SZ_4G - SZ_32K)
 #define CPUS		4
 #define HELD		160
 #define NODES		6
@@ -29,6 +28,9 @@
 static unsigned long operations = 30000;
 module_param(operations, ulong, 0444);
 MODULE_PARM_DESC(operations, "The least number of operations, over all cases");
+
+/* Of the round that is running: small enough for a plain list, or large enough for a trie. */
+static unsigned long grain;
 
 enum context { THREAD, SOFTIRQ, HARDIRQ, NR_CONTEXTS };
 
@@ -48,8 +50,8 @@ struct arena {
 	struct kunit *test;
 	struct cbs_pool *pool;
 	u8 *bytes;
-	/* Whether its spans come from cbs_pool_add_span(). */
-	bool banked;
+	/* Whether its spans come from cbs_pool_add_span(), and whether some have no list. */
+	bool banked, mixed;
 	struct cbs_nodes nodes;
 	/* Shared by all. An actor takes one of the credits before it uses it. */
 	struct cbs_prealloc prealloc;
@@ -68,11 +70,16 @@ static void require(struct actor *a, bool ok, const char *what, int err)
 		pr_err("torture: in context %d, %s (%d)\n", a->context, what, err);
 }
 
-/* Returns whether the call succeeded. A backed pool never lacks memory. */
+static bool all_listed(struct arena *arena)
+{
+	return arena->bytes && !arena->mixed;
+}
+
+/* Returns whether the call succeeded. A pool with lists throughout never lacks memory. */
 static bool allowed(struct actor *a, int err, int one, int other)
 {
-	require(a, err >= 0 || err == one || err == other || (err == -ENOMEM && !a->arena->bytes),
-		"an unexpected error", err);
+	require(a, err >= 0 || err == one || err == other ||
+		(err == -ENOMEM && !all_listed(a->arena)), "an unexpected error", err);
 	return err >= 0;
 }
 
@@ -95,14 +102,14 @@ static void own(struct actor *a, u64 base, u64 limit)
 {
 	unsigned long offset = base - BASE, end = limit - BASE;
 
-	if (base < BASE || limit > BASE + GRAINS * GRAIN) {
+	if (base < BASE || limit > BASE + GRAINS * grain) {
 		require(a, false, "an address outside the pool", 0);
 		return;
 	}
 	if (a->arena->bytes)
 		memset(a->arena->bytes + offset, mark_of(a), end - offset);
-	for (; offset < end; offset += GRAIN)
-		require(a, !test_and_set_bit(offset / GRAIN, a->arena->owned),
+	for (; offset < end; offset += grain)
+		require(a, !test_and_set_bit(offset / grain, a->arena->owned),
 			"handed out twice", 0);
 }
 
@@ -113,8 +120,8 @@ static void disown(struct actor *a, u64 base, u64 limit)
 	if (a->arena->bytes)
 		require(a, !memchr_inv(a->arena->bytes + offset, mark_of(a), end - offset),
 			"an allocation was written to", 0);
-	for (; offset < end; offset += GRAIN)
-		require(a, test_and_clear_bit(offset / GRAIN, a->arena->owned), "not owned", 0);
+	for (; offset < end; offset += grain)
+		require(a, test_and_clear_bit(offset / grain, a->arena->owned), "not owned", 0);
 }
 
 static void hold(struct actor *a, u64 base, u64 limit)
@@ -136,13 +143,19 @@ static void release(struct actor *a, unsigned int index)
 
 static void allocate(struct actor *a)
 {
-	struct cbs_request req = { .size = (1 + below(a, below(a, 8) ? 3 : 12)) * GRAIN };
-	u64 addr = BASE + below(a, GRAINS - 12) * GRAIN;
+	struct cbs_request req = { .size = (1 + below(a, below(a, 8) ? 3 : 12)) * grain };
+	u64 addr = BASE + below(a, GRAINS - 12) * grain;
 	struct cbs_pool *pool = a->arena->pool;
 	struct cbs_range pieces[4];
 	int i, err, dice = below(a, 16);
 
-	if (dice < 8) {
+	if (dice < 1) {
+		struct cbs_span buffer = {};
+
+		err = cbs_pool_alloc_mapped(pool, req.size, gfp_of(a), &buffer);
+		addr = buffer.base;
+		require(a, err || (buffer.dma == addr && buffer.size == req.size), "a wrong buffer", 0);
+	} else if (dice < 8) {
 		err = cbs_pool_alloc(pool, req.size, gfp_of(a), &addr);
 	} else if (dice < 10) {
 		err = cbs_pool_alloc_at(pool, addr, req.size, gfp_of(a));
@@ -150,14 +163,14 @@ static void allocate(struct actor *a)
 	} else if (dice < 11) {
 		req.size *= 3;
 		req.window_base = addr;
-		req.window_limit = addr + 64 * GRAIN;
+		req.window_limit = addr + 64 * grain;
 		err = cbs_pool_alloc_scatter(pool, &req, gfp_of(a), pieces, ARRAY_SIZE(pieces));
 		for (i = 0; allowed(a, err, -ENOSPC, 0) && i < err; i++)
 			hold(a, pieces[i].base, pieces[i].limit);
 		/* That leaves no single range to hold. */
 		err = -ENOSPC;
 	} else {
-		req.align = GRAIN << below(a, 4);
+		req.align = grain << below(a, 4);
 		req.window_base = below(a, 2) ? addr : 0;
 		req.fit = below(a, pool->free.tree.indexed ? 3 : 2);
 		if (a->context == THREAD && !below(a, 16))
@@ -175,32 +188,35 @@ static void allocate(struct actor *a)
 
 static void reshape(struct actor *a, struct cbs_range *range)
 {
-	u64 size = cbs_range_size(range), part = range->base + GRAIN;
+	u64 size = cbs_range_size(range), part = range->base + grain;
 	struct cbs_pool *pool = a->arena->pool;
 	int err;
 
-	if (size < 3 * GRAIN) {
-		err = cbs_pool_resize(pool, range->base, size, size + GRAIN, gfp_of(a));
+	if (size < 3 * grain) {
+		err = cbs_pool_resize(pool, range->base, size, size + grain, gfp_of(a));
 		if (allowed(a, err, -EBUSY, 0)) {
-			own(a, range->limit, range->limit + GRAIN);
-			range->limit += GRAIN;
+			own(a, range->limit, range->limit + grain);
+			range->limit += grain;
 		}
 		return;
 	}
 
 	if (below(a, 2))
-		part = range->limit - GRAIN;
-	disown(a, part, part + GRAIN);
-	if (part + GRAIN == range->limit)
-		err = cbs_pool_resize(pool, range->base, size, size - GRAIN, gfp_of(a));
+		part = range->limit - grain;
+	disown(a, part, part + grain);
+	if (part + grain == range->limit)
+		err = cbs_pool_resize(pool, range->base, size, size - grain, gfp_of(a));
+	else if (atomic_dec_if_positive(&a->arena->credits) >= 0)
+		err = cbs_pool_free_part_prealloc(pool, range->base, size, part, grain,
+						  &a->arena->prealloc) ? -EIO : 0;
 	else
-		err = cbs_pool_free_part(pool, range->base, size, part, GRAIN, gfp_of(a));
+		err = cbs_pool_free_part(pool, range->base, size, part, grain, gfp_of(a));
 	if (!allowed(a, err, 0, 0)) {
-		own(a, part, part + GRAIN);
+		own(a, part, part + grain);
 		return;
 	}
-	if (part + GRAIN < range->limit)
-		a->held[a->nr_held++] = (struct cbs_range){ part + GRAIN, range->limit };
+	if (part + grain < range->limit)
+		a->held[a->nr_held++] = (struct cbs_range){ part + grain, range->limit };
 	range->limit = part;
 }
 
@@ -208,8 +224,10 @@ static void remove_node(struct actor *a, struct cbs_node *node)
 {
 	struct cbs_nodes *nodes = &a->arena->nodes;
 	struct cbs_node other = {};
+	u64 addr = node->addr;
 
 	require(a, cbs_node_find(nodes, node->addr + node->size - 1) == node, "a node is lost", 0);
+	require(a, cbs_node_next(nodes, &addr, U64_MAX) == node, "a walk missed a node", 0);
 	disown(a, node->addr, node->addr + node->size);
 	require(a, !cbs_node_replace(nodes, node, &other) && !cbs_node_remove(nodes, &other),
 		"a node stays", 0);
@@ -218,7 +236,7 @@ static void remove_node(struct actor *a, struct cbs_node *node)
 /* Another actor's scan may end this one at any time. */
 static void scan_own_nodes(struct actor *a)
 {
-	struct cbs_request req = { .size = GRAINS / 8 * GRAIN };
+	struct cbs_request req = { .size = GRAINS / 8 * grain };
 	struct cbs_scan scan;
 	int i, ret = cbs_scan_init(&scan, &a->arena->nodes, &req, 0);
 
@@ -230,7 +248,7 @@ static void scan_own_nodes(struct actor *a)
 
 static void use_node(struct actor *a, struct cbs_node *node)
 {
-	struct cbs_request req = { .size = (1 + below(a, 3)) * GRAIN, .align = GRAIN << below(a, 3) };
+	struct cbs_request req = { .size = (1 + below(a, 3)) * grain, .align = grain << below(a, 3) };
 	struct arena *arena = a->arena;
 	int err;
 
@@ -272,6 +290,8 @@ static void look(struct actor *a)
 		return;
 	require(a, cbs_pool_lookup(a->arena->pool, range.base, &at) &&
 		at.size >= cbs_range_size(&range) && at.dma == range.base, "a span is wrong", 0);
+	require(a, cbs_pool_next_span(a->arena->pool, range.base, &at) && at.base <= range.base,
+		"a span is missing", 0);
 	require(a, !cbs_pool_is_free(a->arena->pool, range.base, 1), "an allocation is free", 0);
 	require(a, !cbs_pool_next_free(a->arena->pool, range.base, &range) ||
 		range.base >= a->held[0].limit, "the walk met an allocation", 0);
@@ -303,6 +323,8 @@ static int add(struct arena *arena, u64 addr, u64 size)
 	struct cbs_span span = { addr, size, .dma = addr };
 	int err;
 
+	if (arena->mixed && addr >= BASE + GRAINS / 2 * grain)
+		span.flags = CBS_SPAN_NO_LIST;
 	if (arena->bytes)
 		span.mem = arena->bytes + (addr - BASE);
 	for (;;) {
@@ -314,9 +336,14 @@ static int add(struct arena *arena, u64 addr, u64 size)
 	}
 }
 
+static void count_line(void *count, const char *line)
+{
+	++*(unsigned int *)count;
+}
+
 static void administer(struct actor *a)
 {
-	u64 addr = BASE + below(a, GRAINS - 2) * GRAIN;
+	u64 addr = BASE + below(a, GRAINS - 2) * grain;
 	struct cbs_pool *pool = a->arena->pool;
 	int err, dice = below(a, 16);
 
@@ -327,15 +354,19 @@ static void administer(struct actor *a)
 		require(a, !err, "an invariant is broken", err);
 	} else if (dice == 2) {
 		allowed(a, cbs_pool_drain(pool), -ENOMEM, 0);
+	} else if (dice == 3 && !below(a, 4)) {
+		unsigned int lines = 0;
+
+		require(a, !cbs_pool_print(pool, count_line, &lines) && lines > 20, "no printout", 0);
 	} else if (dice < 8) {
 		add_credits(a);
-	} else if (!cbs_pool_remove(pool, addr, 2 * GRAIN)) {
-		own(a, addr, addr + 2 * GRAIN);
+	} else if (!cbs_pool_remove(pool, addr, 2 * grain)) {
+		own(a, addr, addr + 2 * grain);
 		cond_resched();
-		disown(a, addr, addr + 2 * GRAIN);
-		err = cbs_pool_exclude(pool, addr + 1, GRAIN);
+		disown(a, addr, addr + 2 * grain);
+		err = cbs_pool_exclude(pool, addr + 1, grain);
 		if (!err)
-			err = add(a->arena, addr, 2 * GRAIN);
+			err = add(a->arena, addr, 2 * grain);
 		require(a, !err, "a removed span was refused", err);
 	}
 }
@@ -428,7 +459,7 @@ static void run_arena(struct arena *arena, unsigned long count)
 		msleep(50);
 	while (!atomic_read(&arena->faults) &&
 	       (atomic_long_read(&arena->done) < count ||
-		(arena->bytes && !takeovers(arena->pool))));
+		(all_listed(arena) && !takeovers(arena->pool))));
 
 	for (cpu = 0; cpu < cpus; cpu++) {
 		KUNIT_EXPECT_NOT_ERR_OR_NULL(arena->test, arena->actors[cpu]->task);
@@ -440,27 +471,32 @@ static void run_arena(struct arena *arena, unsigned long count)
 static void torture(struct kunit *test, unsigned int flags)
 {
 	struct arena *arena = cbs_test_zalloc(test, sizeof(*arena));
+	unsigned int round = test->param_index;
 	struct cbs_pool_config config = {
 		.name = "torture",
-		.grain = GRAIN,
 		/* The compiler makes other code for best fit, which gets every other round. */
-		.flags = flags | (test->param_index / 3 % 2 ? CBS_POOL_BEST_FIT : 0) |
-			 (test->param_index % 2 ? CBS_POOL_FAIR : 0),
-		.backing = cbs_test_backing(test, test->param_index % 3, BASE, GRAINS * GRAIN),
+		.flags = flags | (round / 3 % 2 ? CBS_POOL_BEST_FIT : 0) |
+			 (round % 2 ? CBS_POOL_FAIR : 0),
 	};
 	unsigned long done[NR_CONTEXTS] = {};
 	struct actor *a;
 	int i;
 
+	grain = (round + !!flags) % 2 ? TRIE_GRAIN : 2 * sizeof(long);
+	config.grain = grain;
+	config.backing = cbs_test_backing(test, round % 3, BASE, GRAINS * grain);
+	/* So that calls pause, queue and finish each other's work all the time. */
+	WRITE_ONCE(cbs_hooks.budget, round / 3 % 2 ? 24 : 0);
 	arena->test = test;
 	arena->bytes = cbs_test_bytes(&config.backing);
-	arena->banked = test->param_index % 6 == 0 || test->param_index % 6 == 5;
+	arena->banked = round % 6 == 0 || round % 6 >= 4;
+	arena->mixed = round % 6 == 4;
 	if (arena->banked)
 		config.backing = (struct cbs_backing){};
 	arena->pool = cbs_test_create(test, &config);
 	for (i = 0; i < GRAINS; i += BANK_GRAINS)
-		KUNIT_ASSERT_EQ(test, add(arena, BASE + i * GRAIN, BANK_GRAINS * GRAIN), 0);
-	KUNIT_ASSERT_EQ(test, cbs_nodes_init(&arena->nodes, arena->pool, GRAIN), 0);
+		KUNIT_ASSERT_EQ(test, add(arena, BASE + i * grain, BANK_GRAINS * grain), 0);
+	KUNIT_ASSERT_EQ(test, cbs_nodes_init(&arena->nodes, arena->pool, grain), 0);
 	mutex_init(&arena->refill_lock);
 
 	run_arena(arena, DIV_ROUND_UP(operations, 2 * ROUNDS));
@@ -478,7 +514,7 @@ static void torture(struct kunit *test, unsigned int flags)
 	KUNIT_EXPECT_TRUE(test, done[THREAD] && done[SOFTIRQ] && done[HARDIRQ]);
 	KUNIT_EXPECT_EQ(test, atomic_read(&arena->faults), 0);
 	KUNIT_EXPECT_EQ(test, cbs_pool_prealloc(arena->pool, &arena->prealloc, 0, GFP_KERNEL), 0);
-	KUNIT_EXPECT_EQ(test, cbs_test_stats(arena->pool).free, GRAINS * GRAIN);
+	KUNIT_EXPECT_EQ(test, cbs_test_stats(arena->pool).free, GRAINS * grain);
 	KUNIT_EXPECT_EQ(test, cbs_test_stats(arena->pool).ranges,
 			arena->banked ? arena->pool->spans.count : 1);
 	KUNIT_EXPECT_EQ(test, cbs_pool_check(arena->pool), 0);

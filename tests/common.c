@@ -129,6 +129,13 @@ void cbs_test_free_all(struct kunit *test, struct cbs_pool *pool, u64 limit)
 }
 EXPORT_SYMBOL_GPL(cbs_test_free_all);
 
+/* Half of the time, have calls pause after a few steps, so that small pools pause too. */
+void cbs_test_vary_budget(void)
+{
+	WRITE_ONCE(cbs_hooks.budget, cbs_test_one_in(2) ? 0 : 1 + cbs_test_below(12));
+}
+EXPORT_SYMBOL_GPL(cbs_test_vary_budget);
+
 /* How many callers of cbs_pool_alloc_wait() are asleep. */
 unsigned int cbs_test_sleepers(struct cbs_pool *pool)
 {
@@ -171,6 +178,8 @@ void cbs_test_exit(struct kunit *test)
 	WRITE_ONCE(cbs_hooks.fail, NULL);
 	WRITE_ONCE(cbs_hooks.visit, NULL);
 	WRITE_ONCE(cbs_hooks.lock, NULL);
+	WRITE_ONCE(cbs_hooks.pause, NULL);
+	WRITE_ONCE(cbs_hooks.budget, 0);
 	WRITE_ONCE(cbs_hooks.quiet, false);
 }
 EXPORT_SYMBOL_GPL(cbs_test_exit);

@@ -10,6 +10,8 @@
 #include <linux/seq_file.h>
 
 #define WORD		((u64)sizeof(long))
+/* The least grain with which a list is a trie. */
+#define TRIE_GRAIN	256ULL
 /* Only a test that is failing waits this long. */
 #define PATIENCE	(60 * HZ)
 
@@ -53,6 +55,7 @@ unsigned long cbs_test_failures(void);
 void cbs_test_drop_spares(struct cbs_pool *pool);
 
 void cbs_test_free_all(struct kunit *test, struct cbs_pool *pool, u64 limit);
+void cbs_test_vary_budget(void);
 unsigned int cbs_test_sleepers(struct cbs_pool *pool);
 
 /* The blocks and list steps that searches have visited since the last call. */

@@ -3,6 +3,7 @@
 
 #include <linux/math64.h>
 
+#include "../pool/pool.h"
 #include "rig.h"
 
 struct cbs_rig *cbs_rig_create(struct kunit *test, enum cbs_test_kind kind, u64 grain,
@@ -37,6 +38,7 @@ void cbs_rig_verify(struct cbs_rig *r)
 	KUNIT_ASSERT_EQ(r->test, stats.largest, want.largest);
 	KUNIT_ASSERT_EQ(r->test, stats.ranges, want.ranges);
 	KUNIT_ASSERT_EQ(r->test, stats.lost, 0);
+	KUNIT_ASSERT_FALSE(r->test, r->pool->free.list.repaired);
 	for (; cbs_model_next(&r->free, addr, &run); addr = run.limit) {
 		KUNIT_ASSERT_TRUE(r->test, cbs_pool_next_free(r->pool, addr, &got));
 		cbs_assert_range(r->test, got, run);

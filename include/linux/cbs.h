@@ -86,6 +86,16 @@ struct cbs_spares {
 	size_t block_size;
 };
 
+/* Private: the constraints for which a tree keeps hints. See set/hint.c. */
+struct cbs_shapes {
+	struct {
+		u64 align, phase, boundary;
+		u64 last_used;
+	} slot[4];
+	u64 clock;
+	u64 swept;
+};
+
 /* Private: the ranges that have a block. See set/tree.c. */
 struct cbs_tree {
 	struct rb_root by_addr;
@@ -94,13 +104,15 @@ struct cbs_tree {
 	unsigned long count;
 	struct cbs_spares spares;
 	struct rb_root by_size;
-	bool indexed;
+	bool indexed, hinted;
+	struct cbs_shapes shapes;
 };
 
 /* Private: the sums over all the lists of a CBS. No listed range is larger than largest. */
 struct cbs_listed {
 	unsigned long count;
 	u64 size, lost, largest;
+	unsigned long lost_ranges;
 };
 
 /**
@@ -112,13 +124,17 @@ struct cbs_listed {
 struct cbs {
 	/* private: */
 	u64 grain;
-	struct cbs_tree tree;
 	bool notify;
 	/* The task that is in a callback or an iterator, to refuse its re-entry. */
 	struct task_struct *caller;
+	/* The steps that are left before a long operation must pause. */
+	s64 budget;
+	/* Counts the changes, so that a search can tell if there were any while it paused. */
+	unsigned long version;
 	struct cbs_listed listed;
 	/* Set by a pool that has banks. See set/bank.h. */
 	const struct cbs_tree *spans;
+	struct cbs_tree tree;
 	struct hlist_head banks;
 	struct cbs_freelist list;
 	struct cbs_callbacks callbacks;

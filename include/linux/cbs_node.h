@@ -35,7 +35,8 @@ struct cbs_node {
 	struct cbs_nodes *nodes;
 	struct rb_node rb;
 	/* See pool/space/scan.c. */
-	u64 scan, run_end;
+	u64 scan;
+	struct cbs_range hole;
 };
 
 /**
@@ -53,6 +54,7 @@ struct cbs_scan {
 	struct cbs_request req;
 	unsigned long color;
 	u64 id;
+	bool fits;
 };
 
 int cbs_nodes_init(struct cbs_nodes *nodes, struct cbs_pool *pool, u64 gap);

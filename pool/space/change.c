@@ -7,8 +7,12 @@ int cbs_space_alloc_at(struct cbs_pool *pool, struct cbs_supply *supply, struct 
 {
 	struct cbs_spot spot;
 
+	if (!cbs_space_span(pool, range))
+		return -ERANGE;
+	if (cbs_core_seek(&pool->free, range.base))
+		return -EINPROGRESS;
 	if (!cbs_core_holds(&pool->free, range.base, range.limit, &spot))
-		return cbs_space_span(pool, range) ? -EBUSY : -ERANGE;
+		return -EBUSY;
 	return cbs_space_take(pool, supply, &spot, range, false);
 }
 
@@ -19,6 +23,8 @@ int cbs_space_check_allocated(struct cbs_pool *pool, struct cbs_range whole)
 
 	if (!cbs_space_span(pool, whole))
 		return -ERANGE;
+	if (cbs_core_seek(&pool->free, whole.base))
+		return -EINPROGRESS;
 	if (cbs_core_find(&pool->free, whole.base, whole.limit, &spot))
 		return -EEXIST;
 	return pool->debug ? cbs_debug_check(pool, whole) : 0;
@@ -29,8 +35,8 @@ static bool merges_at(struct cbs_pool *pool, u64 edge, u64 beyond)
 {
 	struct cbs_spot spot;
 
-	return cbs_core_find(&pool->free, beyond, beyond + 1, &spot) &&
-	       !cbs_banks_part_at(&pool->free, edge);
+	return !cbs_banks_part_at(&pool->free, edge) &&
+	       cbs_core_find(&pool->free, beyond, beyond + 1, &spot);
 }
 
 int cbs_space_free_part(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range whole,
@@ -42,7 +48,7 @@ int cbs_space_free_part(struct cbs_pool *pool, struct cbs_supply *supply, struct
 	if (err)
 		return err;
 	if (pool->unlisted)
-		merges = merges_at(pool, part.base, part.base - 1) +
+		merges = (part.base && merges_at(pool, part.base, part.base - 1)) +
 			 merges_at(pool, part.limit, part.limit);
 	/* L gains the remnants less one, and F gains one less the merges. */
 	err = cbs_reserve_ensure(pool, supply, remnants - merges, false);

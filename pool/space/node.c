@@ -3,6 +3,9 @@
 
 #include "node.h"
 
+/* Two descents of a tree of up to 2^24 nodes. */
+#define FILTER_STEPS	96
+
 /* The lowest node that overlaps [base, limit), or NULL. */
 struct cbs_node *cbs_nodes_first(const struct rb_root *root, u64 base, u64 limit)
 {
@@ -68,7 +71,7 @@ static void keep_gaps(const struct cbs_filter *filter, struct cbs_range *range)
 void cbs_color_query(struct cbs_query *q, struct cbs_color_filter *filter,
 		     const struct cbs_nodes *nodes, unsigned long color)
 {
-	*filter = (struct cbs_color_filter){ { keep_gaps }, nodes, color };
+	*filter = (struct cbs_color_filter){ { keep_gaps, FILTER_STEPS }, nodes, color };
 	if (nodes->gap)
 		q->filter = &filter->filter;
 }

@@ -31,8 +31,8 @@ void cbs_reserve_exit(void)
 }
 
 /*
- * Take the blocks for @growth from @prealloc. The reserve is never short before a
- * change, and one allocation or partial free adds at most 2, so one block does.
+ * Take the blocks for @growth from @prealloc. One allocation or partial free adds
+ * at most 2, so it takes at most one block, even if others have left the reserve short.
  */
 int cbs_reserve_draw(struct cbs_pool *pool, struct cbs_prealloc *prealloc, long growth)
 {
@@ -40,7 +40,7 @@ int cbs_reserve_draw(struct cbs_pool *pool, struct cbs_prealloc *prealloc, long 
 	long count;
 
 	if (pool->unlisted)
-		count = growth > 0 ? cbs_reserve_shortfall(pool, growth) : 0;
+		count = growth > 0 ? min(cbs_reserve_shortfall(pool, growth), (growth + 1) / 2) : 0;
 	else	/* The list would do, but a block is better. */
 		count = min_t(long, max(growth / 2, 1L) - spares->count, prealloc->blocks.count);
 	if (count > (long)prealloc->blocks.count)
@@ -68,7 +68,8 @@ int cbs_reserve_refill(struct cbs_pool *pool, struct cbs_supply *supply, long gr
 	if (shortfall <= 0)
 		return 0;
 	if (gfpflags_allow_blocking(supply->gfp)) {
-		supply->count = shortfall;
+		/* A large reserve takes time to get, and the pool may grow meanwhile. */
+		supply->count = shortfall + shortfall / 8;
 		return -EAGAIN;
 	}
 	if (!cbs_spares_fill(spares, shortfall, cbs_slab_gfp(supply->gfp)))
@@ -124,11 +125,12 @@ void cbs_reserve_cancel_tidying(struct cbs_pool *pool)
 /* Do a bounded part of the tidying after a call, and leave the rest for later. */
 void cbs_reserve_tidy_some(struct cbs_pool *pool, bool changed, gfp_t gfp)
 {
-	note_takeover(pool);
-	if (changed)
-		cbs_core_drain(&pool->free, CBS_DRAIN_STEP, gfp);
-	if (!gfp)
+	if (changed && cbs_pool_is_open(pool)) {
 		note_takeover(pool);
-	if (!gfp || !cbs_reserve_trim(pool))
+		cbs_core_drain(&pool->free, CBS_DRAIN_STEP, gfp);
+	}
+	note_takeover(pool);
+	/* A call that has paused may be counting on the spare blocks. */
+	if (!gfp || !cbs_pool_is_open(pool) || !cbs_reserve_trim(pool))
 		cbs_reserve_tidy_later(pool);
 }

@@ -4,23 +4,20 @@
  *
  * A candidate is marked with the scan's id. Candidates with only free addresses
  * between them form a run, and evicting a run makes one hole. The node at each end
- * of a run keeps the address of the node at the other, so a new candidate joins
- * its neighbours' runs in logarithmic time. Addresses, unlike pointers, do no harm
- * if nodes are removed in the middle of a scan.
+ * of a run keeps that hole, so a new candidate joins its neighbours' runs in
+ * logarithmic time. Addresses, unlike pointers, do no harm if nodes are removed in
+ * the middle of a scan.
  */
 
 #include "node.h"
 #include "space.h"
 
-/* The far end of the run that ends in @neighbour, or NULL if that is no candidate. */
-static struct cbs_node *far_end(struct cbs_scan *scan, struct cbs_node *neighbour)
+/* The candidate that holds @addr, or NULL. */
+static struct cbs_node *candidate_at(struct cbs_scan *scan, u64 addr)
 {
-	struct cbs_node *end;
+	struct cbs_node *node = cbs_nodes_first(&scan->nodes->root, addr, addr + 1);
 
-	if (!neighbour || neighbour->scan != scan->id)
-		return NULL;
-	end = cbs_nodes_first(&scan->nodes->root, neighbour->run_end, neighbour->run_end + 1);
-	return end && end->scan == scan->id ? end : neighbour;
+	return node && node->scan == scan->id ? node : NULL;
 }
 
 /* Widen @hole by the free ranges that touch it, within @span. */
@@ -57,23 +54,22 @@ bool cbs_scan_join(struct cbs_scan *scan, const struct cbs_query *q, struct cbs_
 	struct cbs_pool *pool = scan->nodes->pool;
 	struct cbs_range hole = cbs_node_range(node);
 	struct cbs_block *span = cbs_space_span(pool, hole);
-	struct cbs_node *first = NULL, *last = NULL;
+	struct cbs_node *other;
 
 	if (!span)
 		return false;
 	widen(pool, &span->range, &hole);
-	if (hole.base > span->range.base)
-		first = far_end(scan, cbs_nodes_first(root, hole.base - 1, hole.base));
-	if (hole.limit < span->range.limit)
-		last = far_end(scan, cbs_nodes_first(root, hole.limit, hole.limit + 1));
-	first = first ?: node;
-	last = last ?: node;
+	other = hole.base > span->range.base ? candidate_at(scan, hole.base - 1) : NULL;
+	if (other)
+		hole.base = min(hole.base, other->hole.base);
+	other = hole.limit < span->range.limit ? candidate_at(scan, hole.limit) : NULL;
+	if (other)
+		hole.limit = max(hole.limit, other->hole.limit);
 	node->scan = scan->id;
-	first->run_end = last->addr;
-	last->run_end = first->addr;
+	node->hole = hole;
+	cbs_nodes_first(root, hole.base, hole.limit)->hole = hole;
+	cbs_nodes_last(root, hole.base, hole.limit)->hole = hole;
 
-	hole = (struct cbs_range){ first->addr, last->addr + last->size };
-	widen(pool, &span->range, &hole);
 	if (!cbs_place(q, &hole, &scan->addr))
 		return false;
 	choose_victims(scan, q->size);

@@ -28,64 +28,69 @@ static void sift_down(struct cbs_range *heap, unsigned int count, unsigned int i
 	heap[i] = piece;
 }
 
+/* Phase 0 is the caller's, which tries for one piece. */
+enum phase { CHOOSE = 1, RESERVE, TAKE, UNDO };
+
 /*
- * Find the next free range that holds @q's size, and move the window past it.
- * @piece gets all of it that is aligned, up to @most bytes.
+ * Find the next free range that holds the query's size, and move the window past
+ * it. @piece gets all of it that is aligned, up to @most bytes.
  */
-static bool next_piece(struct cbs *free, struct cbs_query *q, u64 most, struct cbs_range *piece)
+static int next_piece(struct cbs *free, struct cbs_query *q, struct cbs_search *search, u64 most,
+		      struct cbs_range *piece)
 {
-	struct cbs_spot spot;
+	const struct cbs_spot *spot = &search->best;
+	int err = cbs_core_search(free, q, search);
 	u64 size;
 
-	if (!cbs_core_search(free, q, &spot, false))
-		return false;
+	if (err)
+		return err;
 	if (q->fit == CBS_FIT_LAST) {
-		piece->limit = spot.addr + q->size;
-		size = min(piece->limit - max(spot.range.base, q->window.base), most);
+		piece->limit = spot->addr + q->size;
+		size = min(piece->limit - max(spot->range.base, q->window.base), most);
 		piece->base = piece->limit - (size - cbs_mod(size, q->align));
-		q->window.limit = spot.range.base;
 	} else {
-		piece->base = spot.addr;
-		size = min(min(spot.range.limit, q->window.limit) - piece->base, most);
+		piece->base = spot->addr;
+		size = min(min(spot->range.limit, q->window.limit) - piece->base, most);
 		piece->limit = piece->base + (size - cbs_mod(size, q->align));
-		q->window.base = spot.range.limit;
 	}
-	return true;
+	cbs_range_pass(&q->window, &spot->range, q->fit == CBS_FIT_LAST);
+	*search = (struct cbs_search){};
+	return 0;
 }
 
-/* Returns the number of pieces, or 0 if there is no way. */
-static unsigned int choose(struct cbs *free, struct cbs_query q, struct cbs_range *pieces,
-			   unsigned int max_pieces)
+static void start(struct cbs_pool *pool, const struct cbs_query *q, struct cbs_scatter *s)
 {
-	unsigned int count = 0, i;
-	struct cbs_range piece;
-	u64 lack = q.size;
+	*s = (struct cbs_scatter){ s->pieces, s->max, .q = *q, .lack = q->size };
+	if (q->fit == CBS_FIT_BEST)
+		s->q.fit = CBS_FIT_FIRST;
+	s->q.order = __ffs64(q->align);
+	s->q.may_miss = q->align > pool->free.grain;
+}
 
-	if (lack > cbs_core_size(free))
-		return 0;
-	if (q.fit == CBS_FIT_BEST)
-		q.fit = CBS_FIT_FIRST;
-	q.size = q.align;
-	q.order = __ffs64(q.align);
+static int choose(struct cbs *free, struct cbs_search *search, struct cbs_scatter *s)
+{
+	while (s->lack) {
+		u64 smallest = s->count == s->max ? cbs_range_size(&s->pieces[0]) : 0;
+		struct cbs_range piece;
+		unsigned int i;
+		int err;
 
-	while (lack && count < max_pieces) {
-		if (!next_piece(free, &q, lack, &pieces[count]))
-			return 0;
-		lack -= cbs_range_size(&pieces[count++]);
+		s->q.size = smallest + s->q.align;
+		err = next_piece(free, &s->q, search, smallest + s->lack, &piece);
+		if (err)
+			return err;
+		s->lack -= cbs_range_size(&piece) - smallest;
+		if (smallest) {
+			sift_down(s->pieces, s->count, 0, piece);
+		} else {
+			s->pieces[s->count++] = piece;
+			for (i = s->count == s->max ? s->count / 2 : 0; i--;)
+				sift_down(s->pieces, s->count, i, s->pieces[i]);
+		}
+		if (s->lack && free->budget <= 0)
+			return -EINPROGRESS;
 	}
-	for (i = count / 2; i--;)
-		sift_down(pieces, count, i, pieces[i]);
-
-	while (lack) {
-		u64 smallest = cbs_range_size(&pieces[0]);
-
-		q.size = smallest + q.align;
-		if (!next_piece(free, &q, smallest + lack, &piece))
-			return 0;
-		lack -= cbs_range_size(&piece) - smallest;
-		sift_down(pieces, count, 0, piece);
-	}
-	return count;
+	return 0;
 }
 
 static int by_address(const void *a, const void *b)
@@ -93,57 +98,96 @@ static int by_address(const void *a, const void *b)
 	return ((const struct cbs_range *)a)->base < ((const struct cbs_range *)b)->base ? -1 : 1;
 }
 
-/* What the pieces add to F + L + S. Each comes from a range of its own. */
-static long growth(struct cbs_pool *pool, const struct cbs_range *pieces, unsigned int count)
+/* Reserve for what the pieces add to F + L + S. Each comes from a range of its own. */
+static int reserve(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_scatter *s)
 {
-	struct cbs_spot spot;
-	long sum = 0;
+	while (s->done < s->count && pool->unlisted) {
+		const struct cbs_range *piece = &s->pieces[s->done++];
+		struct cbs_block *block = cbs_tree_locate(&pool->free.tree, piece->base).above;
 
-	for (; count && pool->unlisted; count--, pieces++)
-		if (cbs_core_next(&pool->free, pieces->base, &spot))
-			sum += cbs_range_remnants(&spot.range, pieces->base, pieces->limit);
-	return sum;
+		if (block && block->range.base <= piece->base)
+			s->growth += cbs_range_remnants(&block->range, piece->base, piece->limit);
+		else
+			s->growth += 2;
+		pool->free.budget -= cbs_tree_depth(&pool->free.tree);
+		if (pool->free.budget <= 0)
+			return -EINPROGRESS;
+	}
+	return cbs_reserve_ensure(pool, supply, s->growth, false);
 }
 
-static int take_all(struct cbs_pool *pool, struct cbs_range *pieces, unsigned int count, gfp_t gfp)
+/* With the blocks reserved, only damage to a list can fail this. */
+static int take(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_scatter *s)
 {
-	unsigned int i;
+	while (s->done < s->count) {
+		struct cbs_range piece = s->pieces[s->done];
+		struct cbs_spot spot;
+		int err = cbs_core_seek(&pool->free, piece.base);
 
-	for (i = 0; i < count; i++) {
-		/* With the blocks reserved, only damage to the list can fail this. */
-		if (cbs_core_delete(&pool->free, pieces[i].base, pieces[i].limit, gfp)) {
-			while (i--)
-				cbs_core_insert(&pool->free, pieces[i].base, pieces[i].limit, gfp);
-			return -EBUSY;
-		}
+		if (!err && !cbs_core_holds(&pool->free, piece.base, piece.limit, &spot))
+			err = -EBUSY;
+		if (!err)
+			err = cbs_space_take(pool, supply, &spot, piece, false);
+		if (err)
+			return err;
+		cbs_core_charge(&pool->free, piece.base);
+		pool->free.budget -= cbs_tree_depth(&pool->free.tree);
+		if (++s->done < s->count && pool->free.budget <= 0)
+			return -EINPROGRESS;
 	}
-	cbs_space_count(pool, count);
-	for (i = 0; i < count && pool->debug; i++)
-		cbs_debug_add(pool, pieces[i], gfp);
 	return 0;
 }
 
-/* Allocate @q's size in up to *@count pieces, and say in *@count how many it took. */
-int cbs_space_scatter(struct cbs_pool *pool, struct cbs_supply *supply, const struct cbs_query *q,
-		      struct cbs_range *pieces, unsigned int *count)
+/* One piece to a hold of the lock, since this is all but never needed. */
+static int undo(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_scatter *s)
 {
-	unsigned int chosen;
-	u64 lost;
+	if (!s->done)
+		return 0;
+	if (!cbs_core_seek(&pool->free, s->pieces[s->done - 1].base))
+		cbs_space_give_back(pool, s->pieces[--s->done], 0, cbs_supply_atomic(supply));
+	return -EINPROGRESS;
+}
+
+/* Allocate @q's size in pieces. It is never tolerant, so no other call sees it half done. */
+int cbs_space_scatter(struct cbs_pool *pool, struct cbs_supply *supply,
+		      struct cbs_progress *progress, const struct cbs_query *q,
+		      struct cbs_scatter *s)
+{
 	int err;
 
-	do {
-		lost = pool->free.listed.lost;
-		chosen = choose(&pool->free, *q, pieces, *count);
-		if (!chosen)
+	switch (progress->phase) {
+	case 0:
+		if (q->size > cbs_core_size(&pool->free))
 			return -ENOSPC;
-		sort(pieces, chosen, sizeof(*pieces), by_address, NULL);
-		err = cbs_reserve_ensure(pool, supply, growth(pool, pieces, chosen), false);
+		start(pool, q, s);
+		*progress = (struct cbs_progress){ .phase = CHOOSE };
+		fallthrough;
+	case CHOOSE:
+		err = choose(&pool->free, &progress->search, s);
 		if (err)
 			return err;
-		err = take_all(pool, pieces, chosen, cbs_supply_atomic(supply));
-	} while (err && lost != pool->free.listed.lost);
-
-	if (!err)
-		*count = chosen;
-	return err;
+		sort(s->pieces, s->count, sizeof(*s->pieces), by_address, NULL);
+		progress->phase = RESERVE;
+		fallthrough;
+	case RESERVE:
+		err = reserve(pool, supply, s);
+		if (err)
+			return err;
+		s->done = 0;
+		progress->phase = TAKE;
+		if (pool->free.budget <= 0)
+			return -EINPROGRESS;
+		fallthrough;
+	case TAKE:
+		s->err = take(pool, supply, s);
+		if (!s->err || s->err == -EINPROGRESS)
+			return s->err;
+		progress->phase = UNDO;
+		return -EINPROGRESS;
+	default:
+		if (undo(pool, supply, s))
+			return -EINPROGRESS;
+		*progress = (struct cbs_progress){};
+		return s->err == -EBUSY ? -EINPROGRESS : s->err;
+	}
 }

@@ -3,8 +3,11 @@
  * The changes to a pool's address space. The caller holds the pool's lock, and
  * nothing here drops it or sleeps. A function that fails has changed nothing.
  *
- * What every allocation or free runs is inline. @quick is as for
- * cbs_core_search().
+ * One that has used up its budget of steps gives -EINPROGRESS instead, and must be
+ * called again with the same arguments. Until it ends, the pool may be used only as
+ * its struct cbs_progress allows.
+ *
+ * What every allocation or free runs is inline.
  */
 #ifndef _CBS_POOL_SPACE_SPACE_H
 #define _CBS_POOL_SPACE_SPACE_H
@@ -13,11 +16,63 @@
 #include "reserve.h"
 #include "waiters.h"
 
+/* How often a search starts again before it has the pool stand still. */
+#define CBS_MAX_RESTARTS	3
+
+/**
+ * struct cbs_progress - How far an attempt has got. All zeros is its start.
+ * @search: Its search.
+ * @version: That of the free set when @search began.
+ * @begun: Whether it has.
+ * @tolerant: After a pause, whether the pool may change before the attempt goes on.
+ * @restarts: How often a change has made @search start again.
+ * @phase: For an attempt that has several.
+ */
+struct cbs_progress {
+	struct cbs_search search;
+	unsigned long version;
+	bool begun, tolerant;
+	u8 restarts, phase;
+};
+
+/**
+ * struct cbs_removal - The removal of a range from the spans.
+ * @range: The range.
+ * @whole: Whether all of it must be in the pool.
+ * @fresh: A block for the tree of spans, if the caller could get one.
+ */
+struct cbs_removal {
+	struct cbs_range range;
+	bool whole;
+	struct cbs_spares fresh;
+	/* private: */
+	u64 next, size;
+	int growth;
+	bool splits, busy;
+};
+
+/**
+ * struct cbs_scatter - An allocation in pieces.
+ * @pieces: The pieces.
+ * @max: The most that there may be.
+ * @count: How many there are.
+ */
+struct cbs_scatter {
+	struct cbs_range *pieces;
+	unsigned int max, count;
+	/* private: */
+	struct cbs_query q;
+	u64 lack;
+	unsigned int done;
+	long growth;
+	int err;
+};
+
 /* span.c */
 int cbs_space_add(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range range,
 		  struct cbs_bank *bank, struct cbs_spares *fresh);
-int cbs_space_remove(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range range,
-		     bool whole, struct cbs_spares *fresh);
+int cbs_space_remove(struct cbs_pool *pool, struct cbs_supply *supply,
+		     struct cbs_progress *progress, struct cbs_removal *r);
 struct cbs_span cbs_space_describe(const struct cbs_pool *pool, const struct cbs_block *span,
 				   struct cbs_range part);
 void cbs_space_drop_banks(struct cbs_pool *pool);
@@ -31,8 +86,9 @@ int cbs_space_resize(struct cbs_pool *pool, struct cbs_supply *supply, struct cb
 		     struct cbs_range new);
 
 /* scatter.c */
-int cbs_space_scatter(struct cbs_pool *pool, struct cbs_supply *supply, const struct cbs_query *q,
-		      struct cbs_range *pieces, unsigned int *count);
+int cbs_space_scatter(struct cbs_pool *pool, struct cbs_supply *supply,
+		      struct cbs_progress *progress, const struct cbs_query *q,
+		      struct cbs_scatter *s);
 
 /* stats.c */
 void cbs_space_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats);
@@ -61,7 +117,35 @@ static __always_inline void cbs_space_count(struct cbs_pool *pool, unsigned int 
 	pool->history.peak_used = max(pool->history.peak_used, cbs_pool_used(pool));
 }
 
-/* Make @range, which @spot holds, a new allocation. */
+/*
+ * cbs_core_search(), but others may change the pool while this pauses. If they
+ * have, the answer is no longer exact, and it starts again. The hints that it has
+ * left usually make the next pass short. If not, it ceases to be tolerant.
+ */
+static __always_inline int cbs_space_search(struct cbs_pool *pool, const struct cbs_query *q,
+					    struct cbs_progress *progress)
+{
+	struct cbs *set = &pool->free;
+	int err;
+
+	if (!progress->begun)
+		progress->version = set->version;
+	progress->begun = true;
+	err = cbs_core_search(set, q, &progress->search);
+	if (likely(err != -EINPROGRESS)) {
+		if (likely(progress->version == set->version))
+			return err;
+		*progress = (struct cbs_progress){ .restarts = progress->restarts + 1 };
+	}
+	/* Others would pull the cursor of a plain list back, and it might never arrive. */
+	progress->tolerant = progress->restarts < CBS_MAX_RESTARTS && !cbs_lists_any_plain(set);
+	return -EINPROGRESS;
+}
+
+/*
+ * Make @range, which @spot holds, a new allocation. -EBUSY means that it was
+ * listed, and has been lost to damage. @quick is as for cbs_space_alloc().
+ */
 static __always_inline int cbs_space_take(struct cbs_pool *pool, struct cbs_supply *supply,
 					  const struct cbs_spot *spot, struct cbs_range range,
 					  bool quick)
@@ -70,13 +154,18 @@ static __always_inline int cbs_space_take(struct cbs_pool *pool, struct cbs_supp
 	int growth = cbs_range_remnants(&spot->range, range.base, range.limit);
 	int err = cbs_reserve_ensure(pool, supply, growth, quick);
 	gfp_t gfp = cbs_supply_atomic(supply);
+	struct cbs *set = &pool->free;
 
+	/* Go to the list only if the range is there, or a remnant must go there. */
+	if (!err && !quick && unlikely(set->listed.count) &&
+	    (!spot->block || (growth == 2 && !cbs_spares_ensure(&set->tree.spares, gfp))))
+		err = cbs_core_seek(set, range.base);
 	if (unlikely(err))
 		return err;
 	if (quick)
-		cbs_core_take_low(&pool->free, spot->block, range.limit);
+		cbs_core_take_low(set, spot->block, range.limit);
 	else
-		err = cbs_core_take(&pool->free, spot->block, range.base, range.limit, gfp);
+		err = cbs_core_take(set, spot->block, range.base, range.limit, gfp);
 	if (unlikely(err))
 		return err;
 	cbs_space_count(pool, 1);
@@ -85,26 +174,51 @@ static __always_inline int cbs_space_take(struct cbs_pool *pool, struct cbs_supp
 	return 0;
 }
 
-static __always_inline int cbs_space_alloc(struct cbs_pool *pool, struct cbs_supply *supply,
-					   const struct cbs_query *q, u64 *addr, bool quick)
+/* The search for the first fit of a size alone, if the tree by address is all there is. */
+static __always_inline int cbs_space_search_quickly(struct cbs_pool *pool, u64 size,
+						    struct cbs_spot *spot)
 {
-	struct cbs_spot spot;
-	int err;
-
-	/* -EBUSY means that a listed range was found, and then lost to damage. */
-	do {
-		if (unlikely(!cbs_core_search(&pool->free, q, &spot, quick)))
-			return -ENOSPC;
-		err = cbs_space_take(pool, supply, &spot,
-				     (struct cbs_range){ spot.addr, spot.addr + q->size }, quick);
-	} while (!quick && unlikely(err == -EBUSY));
-
-	if (likely(!err))
-		*addr = spot.addr;
-	return err;
+	if (unlikely(!cbs_core_plain(&pool->free)))
+		return -EAGAIN;
+	spot->block = cbs_tree_first_fit(&pool->free.tree, size);
+	if (unlikely(!spot->block))
+		return -ENOSPC;
+	spot->range = spot->block->range;
+	spot->addr = spot->range.base;
+	return 0;
 }
 
-/* Make @range free, leaving @remnants pieces of the allocation that it was part of. */
+/*
+ * Allocate for @q.
+ *
+ * @quick is a constant, here and in the floors above. It promises that @q asks for
+ * the first fit of a size and nothing else. And it lets a function fail wherever it
+ * would need a slow path, because the caller will then run the same code without
+ * it. So the compiler makes a short copy for the usual case, which needs no @progress.
+ */
+static __always_inline int cbs_space_alloc(struct cbs_pool *pool, struct cbs_supply *supply,
+					   struct cbs_progress *progress, const struct cbs_query *q,
+					   u64 *addr, bool quick)
+{
+	struct cbs_spot own = {}, *spot = quick ? &own : &progress->search.best;
+	int err = quick ? cbs_space_search_quickly(pool, q->size, spot) :
+			  cbs_space_search(pool, q, progress);
+
+	if (likely(!err))
+		err = cbs_space_take(pool, supply, spot,
+				     (struct cbs_range){ spot->addr, spot->addr + q->size }, quick);
+	if (likely(!err))
+		*addr = spot->addr;
+	if (quick || likely(err != -EBUSY))
+		return err;
+	*progress = (struct cbs_progress){};
+	return -EINPROGRESS;
+}
+
+/*
+ * Make @range free, leaving @remnants pieces of the allocation that it was part of.
+ * cbs_core_seek() must have been there.
+ */
 static __always_inline int cbs_space_give_back(struct cbs_pool *pool, struct cbs_range range,
 					       int remnants, gfp_t gfp)
 {
@@ -130,8 +244,10 @@ static __always_inline int cbs_space_free(struct cbs_pool *pool, struct cbs_rang
 
 	if (unlikely(pool->debug))
 		err = cbs_space_check_allocated(pool, range);
+	else if (likely(cbs_space_span(pool, range)))
+		err = cbs_core_seek(&pool->free, range.base);
 	else
-		err = likely(cbs_space_span(pool, range)) ? 0 : -ERANGE;
+		err = -ERANGE;
 	if (unlikely(err))
 		return err;
 	return cbs_space_give_back(pool, range, 0, CBS_GFP_ATOMIC);

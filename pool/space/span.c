@@ -30,7 +30,8 @@ static void erase_span(struct cbs_pool *pool, struct cbs_block *span)
 {
 	cbs_tree_erase(&pool->spans, span);
 	cbs_spares_trim(&pool->spans.spares, 0);
-	pool->parts--;
+	/* Parts that were freed as if whole may have used the count up. */
+	pool->parts -= !!pool->parts;
 }
 
 static void attach_bank(struct cbs_pool *pool, struct cbs_bank *bank)
@@ -66,6 +67,9 @@ static int reserve_for(struct cbs_pool *pool, struct cbs_supply *supply, u64 siz
 	/* The reserve counts on every free range having a block. */
 	if (size && !pool->unlisted && pool->free.listed.count)
 		return -ENOMEM;
+	/* A lost range keeps its neighbours apart, as an allocation does. */
+	pool->parts += pool->free.listed.lost_ranges - pool->lost_parts;
+	pool->lost_parts = pool->free.listed.lost_ranges;
 	pool->unlisted += size;
 	err = cbs_reserve_ensure(pool, supply, 2, false);
 	if (err)
@@ -84,6 +88,8 @@ int cbs_space_add(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_r
 
 	if (above && above->range.base < range.limit)
 		return -EEXIST;
+	if (!bank && !cbs_lists_seek(&pool->free, &pool->free.list, range.base))
+		return -EINPROGRESS;
 	if (below && (bank || cbs_bank_of(below) || below->range.limit != range.base))
 		below = NULL;
 	if (above && (bank || cbs_bank_of(above) || above->range.base != range.limit))
@@ -143,42 +149,79 @@ static void cut_span(struct cbs_pool *pool, struct cbs_block *span, struct cbs_r
 	shrink_bank(pool, bank, cbs_range_size(&part));
 }
 
-/* Take away what the pool has of @range, which must be all of it if @whole. */
-int cbs_space_remove(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range range,
-		     bool whole, struct cbs_spares *fresh)
+/* Look at one @part of the removal. */
+static void inspect_part(struct cbs_pool *pool, struct cbs_removal *r, struct cbs_block *span,
+			 struct cbs_range part)
 {
-	struct cbs_range rest, part;
-	struct cbs_block *span;
+	int remnants = cbs_range_remnants(&span->range, part.base, part.limit);
 	struct cbs_spot spot;
-	int growth = 0, err = 0;
-	bool splits = false;
-	u64 size = 0;
 
-	for (rest = range; (span = first_overlap(pool, rest, &part)); rest.base = part.limit) {
-		int remnants = cbs_range_remnants(&span->range, part.base, part.limit);
+	r->size += cbs_range_size(&part);
+	r->splits |= remnants == 2;
+	/* Neither F nor S can grow but by a split, and then there is one part. */
+	r->growth = remnants - 2;
+	if (cbs_core_holds(&pool->free, part.base, part.limit, &spot))
+		r->growth += cbs_range_remnants(&spot.range, part.base, part.limit);
+	else
+		r->busy = true;
+}
 
-		size += cbs_range_size(&part);
-		splits |= remnants == 2;
-		/* Neither F nor S can grow but by a split, and then there is one part. */
-		growth = remnants - 2;
-		if (cbs_core_holds(&pool->free, part.base, part.limit, &spot))
-			growth += cbs_range_remnants(&spot.range, part.base, part.limit);
-		else
-			err = -EBUSY;
+/* Go on through the spans in the range, to @cut them or else to inspect them. */
+static int visit_parts(struct cbs_pool *pool, struct cbs_removal *r, bool cut)
+{
+	struct cbs_range rest = { r->next, r->range.limit }, part;
+	struct cbs_block *span;
+
+	for (; (span = first_overlap(pool, rest, &part)); rest.base = part.limit) {
+		if (cbs_core_seek(&pool->free, part.base))
+			return -EINPROGRESS;
+		cbs_core_charge(&pool->free, part.base);
+		pool->free.budget -= 2 * cbs_tree_depth(&pool->spans);
+		if (!cut) {
+			inspect_part(pool, r, span, part);
+		} else {
+			/* Only damage to a list can fail this. The parts before it stay removed. */
+			if (cbs_core_delete(&pool->free, part.base, part.limit, CBS_GFP_ATOMIC))
+				return -EBUSY;
+			cut_span(pool, span, part, &r->fresh);
+			pool->parts = max(pool->parts, cbs_space_ranges(pool));
+		}
+		r->next = part.limit;
+		if (pool->free.budget <= 0 && r->next < r->range.limit)
+			return -EINPROGRESS;
 	}
-	if (whole && size != cbs_range_size(&range))
-		return -ERANGE;
-	if (!err && splits)
-		err = fresh->count ? cbs_reserve_ensure(pool, supply, growth, false) : -ENOMEM;
+	return 0;
+}
 
-	for (rest = range; !err && (span = first_overlap(pool, rest, &part));) {
-		/* Only damage to a list can fail this. The parts before it then stay removed. */
-		err = cbs_core_delete(&pool->free, part.base, part.limit, CBS_GFP_ATOMIC);
-		if (!err)
-			cut_span(pool, span, part, fresh);
-		rest.base = part.limit;
+/* Take away what the pool has of a range. */
+int cbs_space_remove(struct cbs_pool *pool, struct cbs_supply *supply,
+		     struct cbs_progress *progress, struct cbs_removal *r)
+{
+	enum { START, INSPECT, CUT };
+	int err;
+
+	if (progress->phase == START) {
+		*r = (struct cbs_removal){ r->range, r->whole, r->fresh, r->range.base };
+		progress->phase = INSPECT;
 	}
-	cbs_waiters_wake_hopeless(pool);
+	if (progress->phase == INSPECT) {
+		if (visit_parts(pool, r, false))
+			return -EINPROGRESS;
+		if (r->whole && r->size != cbs_range_size(&r->range))
+			return -ERANGE;
+		if (r->busy)
+			return -EBUSY;
+		if (r->splits && !r->fresh.count)
+			return -ENOMEM;
+		err = cbs_reserve_ensure(pool, supply, r->splits ? r->growth : 0, false);
+		if (err)
+			return err;
+		r->next = r->range.base;
+		progress->phase = CUT;
+	}
+	err = visit_parts(pool, r, true);
+	if (err != -EINPROGRESS)
+		cbs_waiters_wake_hopeless(pool);
 	return err;
 }
 

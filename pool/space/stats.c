@@ -3,7 +3,7 @@
 
 #include "space.h"
 
-/* The metadata leaves out the per-CPU caches. */
+/* After cbs_core_measure(). The metadata leaves out the per-CPU caches. */
 void cbs_space_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats)
 {
 	struct cbs_stats free;
@@ -21,20 +21,13 @@ void cbs_space_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats)
 	};
 }
 
-/* Keep an allocation that has just failed, under the same hold of the lock. */
+/* Keep an allocation that has just failed. */
 __cold void cbs_space_record_failure(struct cbs_pool *pool, const struct cbs_request *req, int err)
 {
 	struct cbs_history *history = &pool->history;
 
-	if (err != -ENOSPC && err != -EBUSY && err != -ENOMEM && err != -ETIMEDOUT)
-		return;
 	history->request = *req;
-	/* A call that names an address must not walk the whole list, so a bound will do. */
-	if (err == -EBUSY)
-		history->largest = max(cbs_tree_largest(&pool->free.tree),
-				       pool->free.listed.largest);
-	else
-		history->largest = cbs_core_largest(&pool->free);
+	history->largest = cbs_core_largest(&pool->free);
 	history->free = cbs_core_size(&pool->free);
 	if (err == -EBUSY)
 		history->cause = CBS_CAUSE_BUSY;
@@ -56,6 +49,8 @@ bool cbs_space_valid(struct cbs_pool *pool)
 	struct cbs_spot spot;
 	u64 addr;
 
+	cbs_hook_exempt();
+	pool->free.budget = S64_MAX;
 	if (!cbs_core_valid(&pool->free) || !cbs_tree_valid(&pool->spans))
 		return false;
 	if (pool->unlisted && pool->parts < cbs_space_ranges(pool))

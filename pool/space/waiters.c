@@ -20,24 +20,37 @@ static void wake(struct cbs_waiter *waiter)
 	wake_up_process(waiter->task);
 }
 
-static bool tree_has_room(const struct cbs_tree *tree, struct cbs_query q)
+/* 0 if @tree has room for @q, -ENOSPC if not, or -EINPROGRESS if the budget ends first. */
+static int find_room(struct cbs_pool *pool, struct cbs_tree *tree, struct cbs_query q,
+		     struct cbs_search *search)
 {
-	u64 addr;
-
 	q.fit = CBS_FIT_FIRST;
-	return cbs_tree_search(tree, &q, &addr);
+	if (!cbs_tree_search(tree, &q, search, &pool->free.budget))
+		return -EINPROGRESS;
+	return cbs_search_found(search) ? 0 : -ENOSPC;
 }
 
-/* Whether its request would fit if every span were free. */
-bool cbs_waiter_has_hope(struct cbs_pool *pool, const struct cbs_waiter *waiter)
+/* The same in what is left of this hold of the lock. */
+static int glance(struct cbs_pool *pool, struct cbs_tree *tree, const struct cbs_query *q)
 {
-	return tree_has_room(&pool->spans, waiter->query);
+	if (q->size > cbs_tree_largest(tree))
+		return -ENOSPC;
+	if (pool->free.budget <= 0)
+		return -EINPROGRESS;
+	return find_room(pool, tree, *q, &(struct cbs_search){});
 }
 
-/* Exact for the tree. A walk along the list is left to the waiter itself. */
+/* 0 if its request would fit with every span free, or as for find_room(). */
+int cbs_waiter_find_hope(struct cbs_pool *pool, const struct cbs_waiter *waiter,
+			 struct cbs_search *search)
+{
+	return find_room(pool, &pool->spans, waiter->query, search);
+}
+
+/* A search that would be long, or along a list, is left to the waiter itself. */
 static bool may_fit(struct cbs_pool *pool, const struct cbs_query *q)
 {
-	return q->size <= pool->free.listed.largest || tree_has_room(&pool->free.tree, *q);
+	return q->size <= pool->free.listed.largest || glance(pool, &pool->free.tree, q) != -ENOSPC;
 }
 
 /* The free range that holds @addr is new, or has grown. */
@@ -85,6 +98,8 @@ void cbs_waiters_leave(struct cbs_pool *pool, struct cbs_waiter *waiter)
 	bool held_others_back = pool->fair && cbs_waiter_has_turn(pool, waiter);
 	struct cbs_waiter *next;
 
+	/* It may have been woken since its last attempt. */
+	cbs_waiters_pass_on(pool, waiter);
 	list_del(&waiter->link);
 	next = list_first_entry_or_null(&pool->waiters, struct cbs_waiter, link);
 	if (held_others_back && next && next->state == CBS_WAITER_ASLEEP &&
@@ -92,12 +107,12 @@ void cbs_waiters_leave(struct cbs_pool *pool, struct cbs_waiter *waiter)
 		wake(next);
 }
 
-/* The pool has lost addresses. Wake whoever can now never be served, to fail. */
+/* The pool has lost addresses. Wake whoever may now never be served, to find out. */
 void cbs_waiters_wake_hopeless(struct cbs_pool *pool)
 {
 	struct cbs_waiter *waiter;
 
 	list_for_each_entry(waiter, &pool->waiters, link)
-		if (waiter->state == CBS_WAITER_ASLEEP && !cbs_waiter_has_hope(pool, waiter))
+		if (waiter->state == CBS_WAITER_ASLEEP && glance(pool, &pool->spans, &waiter->query))
 			wake(waiter);
 }

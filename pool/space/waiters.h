@@ -31,7 +31,8 @@ struct cbs_waiter {
 	enum cbs_waiter_state state;
 };
 
-bool cbs_waiter_has_hope(struct cbs_pool *pool, const struct cbs_waiter *waiter);
+int cbs_waiter_find_hope(struct cbs_pool *pool, const struct cbs_waiter *waiter,
+			 struct cbs_search *search);
 void cbs_waiters_wake_for(struct cbs_pool *pool, u64 addr);
 void cbs_waiters_pass_on(struct cbs_pool *pool, struct cbs_waiter *waiter);
 void cbs_waiters_leave(struct cbs_pool *pool, struct cbs_waiter *waiter);

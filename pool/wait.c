@@ -1,0 +1,93 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* The exported call that waits for room. */
+
+#include <linux/export.h>
+#include <linux/jiffies.h>
+#include <linux/sched/mm.h>
+
+#include "args.h"
+#include "call.h"
+#include "trace.h"
+
+struct wait_call {
+	struct cbs_call call;
+	struct cbs_waiter waiter;
+	u64 *addr;
+	/* Whether the request would not fit even with every span free. */
+	bool hopeless;
+};
+
+static int wait_attempt(struct cbs_call *call)
+{
+	struct wait_call *w = container_of(call, struct wait_call, call);
+	struct cbs_progress *progress = &call->progress;
+	struct cbs_pool *pool = call->pool;
+	int err = -ENOSPC;
+
+	if (!progress->phase) {
+		if (cbs_waiter_has_turn(pool, &w->waiter))
+			err = cbs_space_alloc(pool, &call->supply, progress, &w->waiter.query, w->addr,
+					      false);
+		if (err == -EINPROGRESS)
+			return err;
+		cbs_waiters_pass_on(pool, &w->waiter);
+		/* Even out of turn, the frame drains the caches, so that no free hides in one. */
+		if (err != -ENOSPC || cbs_call_may_miss_cached(call))
+			return err;
+		w->waiter.state = CBS_WAITER_ASLEEP;
+		*progress = (struct cbs_progress){ .phase = 1 };
+	}
+	err = cbs_waiter_find_hope(pool, &w->waiter, &progress->search);
+	w->hopeless = err == -ENOSPC;
+	return err ?: -ENOSPC;
+}
+
+/**
+ * cbs_pool_alloc_wait() - Allocate under constraints, waiting for room.
+ * @pool: The pool.
+ * @req: The size and the constraints.
+ * @gfp: As for cbs_pool_alloc().
+ * @timeout: The longest wait in jiffies, or %MAX_SCHEDULE_TIMEOUT.
+ * @addr: Receives the address. Untouched on failure.
+ *
+ * By default a later or a smaller request may be served first. With
+ * %CBS_POOL_FAIR, callers of this function are served in order of arrival, and
+ * one that leaves on a signal or a timeout lets the next go. The calls that do
+ * not wait are not queued, and still take any free range. For an attempt that
+ * respects the queue but does not sleep, give a @timeout of 0.
+ *
+ * Addresses lost to damage count as allocated, and so may be waited for in vain.
+ *
+ * Context: Process context. Sleeps interruptibly.
+ * Return: 0, -ETIMEDOUT, -ERESTARTSYS on a signal, -ENOSPC as soon as @req would
+ * not fit even with every span free, or another error as for
+ * cbs_pool_alloc_with().
+ */
+int cbs_pool_alloc_wait(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp,
+			long timeout, u64 *addr)
+{
+	struct wait_call w = { { pool, cbs_supply_for(req, gfp) }, { .task = current }, addr };
+	unsigned long start = jiffies;
+	int err = addr && timeout >= 0 ? cbs_check_pool(pool) : -EINVAL;
+
+	err = err ?: cbs_make_query(pool, req, &w.waiter.query);
+	if (err)
+		return cbs_pool_result(pool, err, 0, req ? req->size : 0);
+	might_sleep();
+	might_alloc(w.call.supply.gfp);
+
+	cbs_call_lock(&w.call);
+	list_add_tail(&w.waiter.link, &pool->waiters);
+	do {
+		err = cbs_call_persist(&w.call, wait_attempt);
+		if (err != -ENOSPC || w.hopeless)
+			break;
+		err = cbs_call_sleep(&w.call, &w.waiter, start, timeout);
+	} while (!err);
+	cbs_waiters_leave(pool, &w.waiter);
+	cbs_call_end_alloc(&w.call, req, err);
+	if (!err)
+		trace_cbs_alloc(pool, *addr, w.waiter.query.size, req->align);
+	return cbs_pool_result(pool, err, 0, req->size);
+}
+EXPORT_SYMBOL_GPL(cbs_pool_alloc_wait);

@@ -1,0 +1,17 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/* The list as a trie, for grains that have room for one. */
+#ifndef _CBS_SET_TRIE_H
+#define _CBS_SET_TRIE_H
+
+#include <linux/cbs_freelist.h>
+
+/* The least grain that holds a descriptor of the trie. */
+#define CBS_TRIE_GRAIN	256
+
+unsigned int cbs_trie_depth(const struct cbs_freelist *fl);
+struct cbs_range cbs_trie_largest(const struct cbs_freelist *fl);
+bool cbs_trie_find(struct cbs_freelist *fl, u64 addr, u64 size, bool down, struct cbs_range *range);
+void cbs_trie_add(struct cbs_freelist *fl, struct cbs_range range);
+bool cbs_trie_remove(struct cbs_freelist *fl, struct cbs_range range);
+
+#endif /* _CBS_SET_TRIE_H */
