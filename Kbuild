@@ -36,6 +36,7 @@ cbs-y += set/hooks.o
 endif
 
 obj-$(CONFIG_CBS_KUNIT_TEST) += cbs_kunit.o
+obj-$(CONFIG_CBS_TTM) += ttm/
 
 # "make clean" enters even the directories of obj-, and not every copy has these.
 ifneq ($(CONFIG_CBS_KUNIT_TEST)$(CONFIG_CBS_FIXTURE),)

@@ -10,6 +10,15 @@
 
 #define CBS_KERNEL	(LINUX_VERSION_MAJOR * 100 + LINUX_VERSION_PATCHLEVEL)
 
+/* Only the TTM manager needs to know a buffer object. */
+#ifdef _LINUX_CBS_TTM_H
+#if CBS_KERNEL < 603
+#include <drm/ttm/ttm_bo_api.h>
+#else
+#include <drm/ttm/ttm_bo.h>
+#endif
+#endif
+
 #if CBS_KERNEL < 603
 #define iommu_map(domain, iova, paddr, size, prot, gfp) \
 	((void)(gfp), iommu_map(domain, iova, paddr, size, prot))
