@@ -48,3 +48,6 @@ endif
 ifneq ($(CONFIG_CBS_REPLAY)$(CONFIG_CBS_BENCH),)
 obj-m += bench/
 endif
+ifneq ($(CONFIG_CBS_DRIVERS),)
+obj-m += tests/drivers/
+endif

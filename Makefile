@@ -15,9 +15,10 @@ make install         Install it for that kernel, under DESTDIR; also: make unins
 make deb             Build the cbs-dkms package
 make demo            Run the sample drivers on Debian's stock kernel, in QEMU
                        SERIES=6.12 for that kernel instead of the default; also for replay, shell
+make drivers         Run the kernel's NVMe and bochs drivers on cbs, on Debian's 6.12, in QEMU
 make test            Build a test kernel, and run the test suites in QEMU
                        FILTER=name or glob, SEED=number
-make test-all        The same on every supported kernel, with the slow suites
+make test-all        The same on every supported kernel, with the slow suites and p2pdma
 make torture         Ten million operations at once on four CPUs
                        OPERATIONS=number, KCSAN=1 for the data race detector
 make coverage        Report the lines and branches that the tests reach
@@ -39,7 +40,7 @@ endef
 export HELP
 
 .PHONY: modules install uninstall deb demo shell test test-all torture coverage replay bench
-.PHONY: htmldocs lint clean help
+.PHONY: drivers htmldocs lint clean help
 
 modules:
 	@test -f "$(KDIR)/Makefile" || { \
@@ -57,6 +58,9 @@ deb:
 
 demo:
 	@scripts/demo.sh $(STOCK)
+
+drivers:
+	@scripts/drivers.sh
 
 shell:
 	@scripts/demo.sh $(if $(filter-out 0,$(GDB)),test-6.12 shell -g,$(STOCK) shell)

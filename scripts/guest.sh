@@ -11,7 +11,7 @@
 #   -c CPUS     the number of CPUs (2)
 #   -m MIB      the memory (512)
 #   -a WORD     add to the kernel's command line
-#   -d DEVICE   add a QEMU device: ivshmem or edu
+#   -d DEVICE   add a QEMU device: ivshmem, edu, iommu, nvme, nvme-cmb or bochs
 #   -f FILE     copy a file, or a directory's contents, to /data
 #   -l FILE     keep the kernel's log here
 #   -g          wait for gdb, on the socket gdb.sock in MODULES_DIR
@@ -20,11 +20,12 @@
 # shellcheck source=scripts/debian.sh
 . "$(dirname "$0")/debian.sh"
 
-limit=120 cpus=2 memory=512 log='' files=() qemu=() gdb='' interactive=''
+limit=120 cpus=2 memory=512 log='' files=() qemu=() gdb='' interactive='' iommu=''
 # On a busy host, an emulated timer can fail the check that the kernel makes at boot.
 cmdline=(panic=-1 oops=panic panic_on_warn=1 printk.time=0 printk.devkmsg=on
 	log_buf_len=4M loglevel=7 nokaslr no_timer_check)
 
+make_tmp
 while getopts t:c:m:a:d:f:l:gi option; do
 	case $option:${OPTARG:-} in
 	t:*) limit=$OPTARG ;;
@@ -35,9 +36,17 @@ while getopts t:c:m:a:d:f:l:gi option; do
 		qemu+=(-object 'memory-backend-ram,id=bar,size=16M' -device 'ivshmem-plain,memdev=bar')
 		;;
 	d:edu)
-		qemu=(-device intel-iommu "${qemu[@]}" -device 'edu,dma_mask=0xffffffff')
-		cmdline+=(intel_iommu=on)
+		qemu+=(-device 'edu,dma_mask=0xffffffff')
+		iommu=1
 		;;
+	d:iommu) iommu=1 ;;
+	d:nvme | d:nvme-cmb)
+		truncate -s 64M "$tmp/disk"
+		nvme=nvme,drive=disk,serial=cbs
+		[ "$OPTARG" = nvme ] || nvme+=,cmb_size_mb=4
+		qemu+=(-drive "id=disk,if=none,format=raw,cache=unsafe,file=${tmp//,/,,}/disk" -device "$nvme")
+		;;
+	d:bochs) qemu+=(-device 'bochs-display,vgamem=8M,romfile=') ;;
 	f:*) files+=("$OPTARG") ;;
 	l:*) log=$OPTARG ;;
 	g:*) gdb=1 ;;
@@ -50,7 +59,11 @@ shift $((OPTIND - 1))
 kernel=$1 modules=$2 script=$3
 shift 3
 
-make_tmp
+if [ -n "$iommu" ]; then
+	# It translates only for the devices that follow it.
+	qemu=(-device intel-iommu "${qemu[@]}")
+	cmdline+=(intel_iommu=on)
+fi
 log=${log:-$tmp/log}
 machine=(qemu-system-x86_64 -nodefaults -nic none -display none -no-reboot -M q35
 	-kernel "$kernel/image")

@@ -105,6 +105,9 @@ build_kernel() {
 		arch=um target=linux image=linux
 		cp "$top/scripts/configs/um.h" "$dir"
 		kmake+=(CFLAGS_registers.o="-include $dir/um.h")
+	elif [ "$config" = p2pdma ]; then
+		cp "$top/scripts/configs/p2pdma.h" "$dir"
+		kmake+=(CFLAGS_p2pdma.o="-include $dir/p2pdma.h")
 	fi
 	kmake+=(ARCH="$arch")
 
@@ -136,7 +139,7 @@ built() {
 		head -n 5 "$src/Makefile"
 		gcc -dumpfullversion
 		options "$config"
-		[ "$config" != um ] || cat "$top/scripts/configs/um.h"
+		[ ! -f "$top/scripts/configs/$config.h" ] || cat "$top/scripts/configs/$config.h"
 	} | sha256sum | cut -c-12)
 	dir=$cache/$config-$2-$key
 	locked "$dir" build_kernel "$dir" "$src" "$config"

@@ -11,6 +11,9 @@ kernel=$("$top/scripts/kernel.sh" stock-6.12)
 cd "$top"
 
 status=0
+# A kernel of the user's own may lack TTM or live patching.
+ports=()
+[ -n "${KERNEL:-}" ] || ports=(CONFIG_CBS_TTM=m CONFIG_CBS_DRIVERS=m)
 
 # check NAME COMMAND...
 check() {
@@ -32,7 +35,7 @@ files() {
 # shellcheck disable=SC2317 # called by check
 compile() {
 	"$top/scripts/build.sh" "$kernel" lint -k W=1 C=2 CONFIG_CBS_SAMPLES=m CONFIG_CBS_REPLAY=m \
-		KCFLAGS=-Werror >/dev/null
+		"${ports[@]}" KCFLAGS=-Werror >/dev/null
 }
 
 mapfile -t c < <(files -name '*.[ch]' ! -name '*.mod.c')

@@ -29,11 +29,21 @@ on() {
 	fi
 }
 
+# check WHAT COMMAND...: count a command as one case.
+check() {
+	if "${@:2}"; then
+		passed=$((passed + 1))
+	else
+		echo "FAILED: $1" >>"$tmp/failures"
+		failed=$((failed + 1))
+	fi
+}
+
 # The first suites need two kernels. The rest are built in whatever time is left idle.
 "$top/scripts/kernel.sh" test-6.12 >/dev/null
 "$top/scripts/kernel.sh" um-6.12 >/dev/null
 set -m
-for kernel in test-6.1 i386-6.12 rt-6.12 tiny-6.12; do
+for kernel in test-6.1 i386-6.12 rt-6.12 p2pdma-6.12 tiny-6.12; do
 	nice -n 19 "$top/scripts/kernel.sh" $kernel || true
 done </dev/null &>/dev/null &
 builder=$!
@@ -48,13 +58,12 @@ on test-6.1 "$in_guests|loading"
 on i386-6.12 "$in_guests"
 on rt-6.12 "$in_guests|runner"
 
+say "=== p2pdma-6.12 ==="
+check 'p2pdma under failslab' "$top/scripts/drivers.sh" p2pdma
+
 say "=== tiny-6.12: no SMP, debugfs, tracing, PCI or KUnit ==="
-if "$top/scripts/build.sh" "$("$top/scripts/kernel.sh" tiny-6.12)" plain KCFLAGS=-Werror; then
-	passed=$((passed + 1))
-else
-	echo "FAILED: the build for tiny-6.12" >>"$tmp/failures"
-	failed=$((failed + 1))
-fi
+check 'the build for tiny-6.12' \
+	"$top/scripts/build.sh" "$("$top/scripts/kernel.sh" tiny-6.12)" plain KCFLAGS=-Werror
 
 cat "$tmp/failures"
 echo "$passed passed, $failed failed"
