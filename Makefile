@@ -3,16 +3,19 @@
 
 KDIR ?= /lib/modules/$(shell uname -r)/build
 STOCK := stock$(if $(SERIES),-$(SERIES))
+# TTM's interface changes between kernels, and must not cost anyone cbs.ko.
+override TTM := $(filter-out 0,$(TTM))
 
 # A file's name reaches the scripts as it was typed, even with a $ in it.
 override TRACE := $(value TRACE)
 override PICTURE := $(value PICTURE)
-export TRACE PICTURE KDIR DESTDIR
+export TRACE PICTURE KDIR DESTDIR TTM
 
 define HELP
 make                 Build cbs.ko for the kernel in KDIR (default: the running one)
 make install         Install it for that kernel, under DESTDIR; also: make uninstall
 make deb             Build the cbs-dkms package
+                       TTM=1 adds the TTM manager, cbs_ttm.ko; also for make and make install
 make demo            Run the sample drivers on Debian's stock kernel, in QEMU
                        SERIES=6.12 for that kernel instead of the default; also for replay, shell
 make drivers         Run the kernel's NVMe and bochs drivers on cbs, on Debian's 6.12, in QEMU
@@ -45,7 +48,9 @@ export HELP
 modules:
 	@test -f "$(KDIR)/Makefile" || { \
 		echo "error: no kernel headers in $(KDIR): install them, or set KDIR" >&2; exit 1; }
-	$(MAKE) -C "$(KDIR)" M="$(CURDIR)" modules
+	@test -z "$(TTM)" || grep -qs '^CONFIG_DRM_TTM=' "$(KDIR)/include/config/auto.conf" || { \
+		echo "error: the kernel in $(KDIR) has no TTM: leave TTM=$(TTM) out" >&2; exit 1; }
+	$(MAKE) -C "$(KDIR)" M="$(CURDIR)" $(if $(TTM),CONFIG_CBS_TTM=m) modules
 
 install: modules
 	@scripts/install.sh install

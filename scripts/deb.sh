@@ -1,6 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-only
-# Build the cbs-dkms package in build/, and print its path.
+# Build the cbs-dkms package in build/, and print its path. With $TTM, it also
+# gives cbs_ttm.ko to each kernel that has TTM.
 
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
@@ -16,6 +17,7 @@ source=$root/usr/src/cbs-$version
 copy_module "$source"
 copy_files "$source" client.mk include/linux/*.h
 install -m 644 -t "$source" packaging/dkms.conf
+[ -z "${TTM:-}" ] || sed 1d packaging/dkms-ttm.conf >>"$source/dkms.conf"
 install -m 755 -t "$source" packaging/client-files.sh
 install -D -m 644 -t "$root/usr/share/doc/cbs-dkms" README.md Documentation/*.rst
 cat >"$root/usr/share/doc/cbs-dkms/copyright" <<END
