@@ -3,7 +3,7 @@
 # shellcheck disable=SC2016,SC2030,SC2031,SC2317
 # Installing cbs in a chroot, linking a client against it, and loading that in a guest.
 #
-# slow: it makes a Debian system, and builds the module six times
+# slow: it makes a Debian system, and builds the module nine times
 
 # shellcheck source=scripts/debian.sh
 . "$(dirname "$0")/../../scripts/debian.sh"
@@ -140,5 +140,41 @@ destdir_takes_everything() {
 	same "$(find "$root/tmp/a b" -type f)" ''
 }
 
+# ttm_client_links INDEX: a GPU driver needs no more in its Kbuild than any other client.
+ttm_client_links() {
+	local modules=/lib/modules/${releases[$1]}
+
+	rm -rf "$root/tmp/gpu"
+	cp -r "$top/tests/client" "$root/tmp/gpu"
+	cat >"$root/tmp/gpu/client.c" <<-'END'
+		#include <linux/cbs_ttm.h>
+		#include <linux/module.h>
+		int init_module(void) { return cbs_ttm_fini(NULL, 0); }
+		MODULE_LICENSE("GPL");
+	END
+	inside make -s -C "$modules/build" M=/tmp/gpu modules
+	same "$(inside modinfo -F depends /tmp/gpu/client.ko)" cbs_ttm
+	has "$(inside cat "$modules/modules.dep")" '/cbs_ttm\.ko[.a-z]*:.*/cbs\.ko'
+}
+
+the_ttm_manager_comes_and_goes_on_request() {
+	local before make=(make -s -j"$jobs" -C /tmp/cbs KDIR="/lib/modules/${releases[1]}/build")
+
+	need_chroot
+	before=$(files)
+	inside "${make[@]}" install TTM=1
+	ttm_client_links 1
+	inside "${make[@]}" uninstall
+	diff <(echo "$before") <(files)
+
+	inside "${make[@]}" deb TTM=1
+	inside sh -c 'dpkg -i /tmp/cbs/build/cbs-dkms_*.deb'
+	ttm_client_links 0
+	ttm_client_links 1
+	inside dpkg --remove cbs-dkms
+	diff <(echo "$before") <(files)
+}
+
 run_suite packaging the_package_serves_clients_and_leaves_nothing \
-	make_install_serves_clients_and_uninstall_leaves_nothing destdir_takes_everything
+	make_install_serves_clients_and_uninstall_leaves_nothing destdir_takes_everything \
+	the_ttm_manager_comes_and_goes_on_request
