@@ -335,25 +335,25 @@ static int end_change(struct cbs *cbs, int err)
 int cbs_init(struct cbs *cbs, const struct cbs_config *config)
 {
 	const struct cbs_callbacks *cb;
-	struct cbs new = {};
+	struct cbs_freelist list = {};
 	int err;
 
 	if (!cbs || !config || !cbs_single_bit(config->grain))
 		return -EINVAL;
 	if (cbs_backed(&config->backing)) {
-		err = cbs_freelist_init(&new.list, config->grain, &config->backing);
+		err = cbs_freelist_init(&list, config->grain, &config->backing);
 		if (err)
 			return err;
 	}
 	cb = &config->callbacks;
-	new.grain = config->grain ?: new.list.grain ?: 1;
-	new.callbacks = *cb;
-	new.callbacks.min_size = cb->min_size ?: new.grain;
-	new.notify = cb->on_new || cb->on_delete || cb->on_grow || cb->on_shrink;
+	*cbs = (struct cbs){ .list = list };
+	cbs->grain = config->grain ?: cbs->list.grain ?: 1;
+	cbs->callbacks = *cb;
+	cbs->callbacks.min_size = cb->min_size ?: cbs->grain;
+	cbs->notify = cb->on_new || cb->on_delete || cb->on_grow || cb->on_shrink;
 	/* Only a pool has a lock to drop. */
-	new.budget = S64_MAX;
-	cbs_tree_init(&new.tree, false);
-	*cbs = new;
+	cbs->budget = S64_MAX;
+	cbs_tree_init(&cbs->tree, false);
 	return 0;
 }
 EXPORT_SYMBOL_GPL(cbs_init);

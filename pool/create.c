@@ -28,6 +28,7 @@ static int init_pool(struct cbs_pool *pool, const struct cbs_pool_config *config
 	if (err)
 		return err;
 	cbs_tree_init(&pool->free.tree, flags & CBS_POOL_BEST_FIT);
+	pool->free.tree.shapes = &pool->shapes;
 	cbs_spares_init(&pool->spans.spares, sizeof(struct cbs_span_block));
 	if (flags & CBS_POOL_DEBUG)
 		cbs_debug_init(pool);

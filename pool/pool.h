@@ -29,6 +29,7 @@
 #include <linux/workqueue.h>
 
 #include "../cbs_core.h"
+#include "../set/hint.h"
 
 /*
  * The steps after which a search pauses, and after which a batch of short changes
@@ -87,6 +88,7 @@ struct cbs_history {
  * @spans: The addresses that belong to the pool, each a struct cbs_span_block.
  * @lost_parts: How many ranges that were lost to damage are counted in @parts.
  * @nr_banks: How many banks they are of.
+ * @shapes: Those for which the tree of @free keeps hints.
  * @history: For debugfs.
  * @records: One for each allocation. See pool/space/debug.c.
  * @nr_records: How many there are.
@@ -121,6 +123,7 @@ struct cbs_pool {
 	unsigned long lost_parts;
 	unsigned long nr_banks;
 	struct cbs_history history;
+	struct cbs_shapes shapes;
 	struct rb_root records;
 	unsigned long nr_records;
 

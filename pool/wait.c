@@ -26,8 +26,8 @@ static int wait_attempt(struct cbs_call *call)
 
 	if (!progress->phase) {
 		if (cbs_waiter_has_turn(pool, &w->waiter))
-			err = cbs_space_alloc(pool, &call->supply, progress, &w->waiter.query, w->addr,
-					      false);
+			err = cbs_space_alloc(pool, &call->supply, progress, &w->waiter.query,
+					      w->addr, false);
 		if (err == -EINPROGRESS)
 			return err;
 		cbs_waiters_pass_on(pool, &w->waiter);

@@ -53,7 +53,9 @@ trap 'kill -- -$builder 2>/dev/null || true; rm -rf "$tmp"' EXIT
 in_guests='cbs|cbs_*|debugfs|memory|lifetimes|torture'
 [ "${1:-}" = --after-test ] || on test-6.12 ''
 on test-6.12 'lifetimes|loading|replay|release_tracing|packaging|in_tree'
+on test-6.12 cbs_exhaustion ranges=100000
 TIME_LIMIT=1200 on um-6.12 cbs_exhaustive grains=12
+on um-6.12 cbs_steps ranges=100000
 on test-6.1 "$in_guests|loading"
 on i386-6.12 "$in_guests"
 on rt-6.12 "$in_guests|runner"

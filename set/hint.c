@@ -35,7 +35,7 @@ void cbs_hint_set(struct cbs_hints *hints, int slot, u64 most)
 /* The slot for the shape of @q, or CBS_NO_SLOT. */
 int cbs_hint_find_slot(struct cbs_tree *tree, const struct cbs_query *q)
 {
-	struct cbs_shapes *shapes = &tree->shapes;
+	struct cbs_shapes *shapes = tree->shapes;
 	int i;
 
 	for (i = 0; i < ARRAY_SIZE(shapes->slot); i++) {
@@ -51,7 +51,7 @@ int cbs_hint_find_slot(struct cbs_tree *tree, const struct cbs_query *q)
 /* Clear @slot in some more blocks. Returns whether that was the last of them. */
 static bool sweep(struct cbs_tree *tree, int slot, s64 *budget)
 {
-	struct cbs_block *block = cbs_tree_locate(tree, tree->shapes.swept).above;
+	struct cbs_block *block = cbs_tree_locate(tree, tree->shapes->swept).above;
 	int count;
 
 	for (count = 0; block && count < SWEEP; count++) {
@@ -59,7 +59,7 @@ static bool sweep(struct cbs_tree *tree, int slot, s64 *budget)
 		store(&block->hints, slot, 0);
 		if (tree->indexed)
 			store(&cbs_indexed(block)->hints, slot, 0);
-		tree->shapes.swept = block->range.limit;
+		tree->shapes->swept = block->range.limit;
 		block = cbs_block_of(rb_next(&block->node));
 	}
 	*budget -= count + cbs_tree_depth(tree);
@@ -73,7 +73,7 @@ static bool sweep(struct cbs_tree *tree, int slot, s64 *budget)
  */
 void cbs_hint_want_slot(struct cbs_tree *tree, const struct cbs_query *q, s64 *budget)
 {
-	struct cbs_shapes *shapes = &tree->shapes;
+	struct cbs_shapes *shapes = tree->shapes;
 	int i, slot = 0;
 
 	for (i = 1; i < ARRAY_SIZE(shapes->slot); i++)
@@ -98,9 +98,9 @@ void cbs_hint_want_slot(struct cbs_tree *tree, const struct cbs_query *q, s64 *b
 static bool hints_allow(const struct cbs_tree *tree, struct cbs_block *block, int slot)
 {
 	struct cbs_query q = {
-		.align = tree->shapes.slot[slot].align,
-		.phase = tree->shapes.slot[slot].phase,
-		.boundary = tree->shapes.slot[slot].boundary,
+		.align = tree->shapes->slot[slot].align,
+		.phase = tree->shapes->slot[slot].phase,
+		.boundary = tree->shapes->slot[slot].boundary,
 	};
 	u64 most = q.align ? cbs_most_placeable(&q, &block->range) : 0;
 	struct rb_node *node;
@@ -120,7 +120,7 @@ bool cbs_hints_valid(const struct cbs_tree *tree)
 	int slot;
 
 	for (node = rb_first(&tree->by_addr); node && tree->hinted; node = rb_next(node))
-		for (slot = 0; slot < ARRAY_SIZE(tree->shapes.slot); slot++)
+		for (slot = 0; slot < ARRAY_SIZE(tree->shapes->slot); slot++)
 			if (!hints_allow(tree, cbs_block_of(node), slot))
 				return false;
 	return true;

@@ -13,6 +13,21 @@
 #define CBS_HINT_BITS		28
 #define CBS_MANTISSA_BITS	22
 
+/**
+ * struct cbs_shapes - The constraints for which a tree keeps hints.
+ * @slot: The shapes. One whose align is 0 is unused, or is being cleared.
+ * @clock: Counts the uses of slots.
+ * @swept: The address up to which a slot has been cleared.
+ */
+struct cbs_shapes {
+	struct {
+		u64 align, phase, boundary;
+		u64 last_used;
+	} slot[4];
+	u64 clock;
+	u64 swept;
+};
+
 static __always_inline u32 cbs_hint_word(const struct cbs_hints *hints, int slot)
 {
 	__le32 word;

@@ -174,7 +174,8 @@ int cbs_list_delete(struct cbs_freelist *fl, u64 base, u64 limit, struct cbs_ran
 /* Take a range that kernel memory knows off a list that is not empty. That cannot fail. */
 struct cbs_range cbs_list_pop(struct cbs_freelist *fl)
 {
-	struct cbs_range range = cbs_list_is_plain(fl) ? cbs_plain_nearest(fl) : cbs_trie_largest(fl);
+	struct cbs_range range = cbs_list_is_plain(fl) ? cbs_plain_nearest(fl) :
+							 cbs_trie_largest(fl);
 
 	take(fl, range, fl->lost);
 	return range;

@@ -25,7 +25,7 @@ static inline bool cbs_list_is_plain(const struct cbs_freelist *fl)
 
 static inline u64 cbs_list_size(const struct cbs_freelist *fl)
 {
-	return fl->low.size + fl->high.size + fl->root.bytes;
+	return cbs_list_is_plain(fl) ? fl->low.size + fl->high.size : fl->root.bytes;
 }
 
 bool cbs_list_covers(const struct cbs_freelist *fl, u64 base, u64 limit);

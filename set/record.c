@@ -23,7 +23,6 @@
 #include "inband.h"
 #include "log.h"
 #include "record.h"
-#include "trie.h"
 
 #define SEAL	(CBS_RECORD_WORDS - 1)
 
@@ -36,7 +35,9 @@ struct cbs_subtrie cbs_subtrie_of(const struct cbs_freelist *fl, unsigned long o
 {
 	if (!size)
 		return (struct cbs_subtrie){};
-	return (struct cbs_subtrie){ offset, size, size, 1, siphash_2u64(offset, size, &fl->secret) };
+	return (struct cbs_subtrie){
+		offset, size, size, 1, siphash_2u64(offset, size, &fl->secret)
+	};
 }
 
 /* This changes only the sums, and leaves the top range as it is. */
@@ -135,8 +136,8 @@ bool cbs_record_read(struct cbs_freelist *fl, const struct cbs_trie_place *at,
 		return false;
 	cbs_record_store(fl, at->sub.offset, words);
 	if (!fl->repaired && !cbs_hook_quiet())
-		cbs_warn("%s: restored a descriptor of the free list at %#llx from its copy", fl->name,
-			 fl->backing.base + at->sub.offset);
+		cbs_warn("%s: restored a descriptor of the free list at %#llx from its copy",
+			 fl->name, fl->backing.base + at->sub.offset);
 	fl->repaired = true;
 	return true;
 }

@@ -5,6 +5,9 @@
 
 #include <linux/cbs_freelist.h>
 
+/* The least grain that holds a descriptor of the trie. */
+#define CBS_TRIE_GRAIN	256
+
 #define CBS_RECORD_WORDS	8
 
 struct cbs_record {

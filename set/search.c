@@ -86,12 +86,12 @@ static u64 most_under(const struct walk *w, const struct rb_node *node, enum way
 static noinline void learn(const struct walk *w, struct rb_node *node, enum way way)
 {
 	const struct cbs_range *range = &block_of(node, way)->range;
-	u64 left = most_under(w, node->rb_left, way);
+	u64 left = most_under(w, node->rb_left, way), right = most_under(w, node->rb_right, way);
 
 	if (way == BY_SIZE)
 		left = min(left, cbs_range_size(range));
 	cbs_hint_set(hints_of(node, way), w->slot,
-		     max3(left, cbs_most_placeable(w->q, range), most_under(w, node->rb_right, way)));
+		     max3(left, cbs_most_placeable(w->q, range), right));
 }
 
 /*
@@ -123,7 +123,8 @@ static __always_inline bool pass(struct cbs_range *rest, const struct cbs_range 
 	return true;
 }
 
-static __always_inline bool try_block(struct walk *w, struct cbs_block *block, struct cbs_spot *spot)
+static __always_inline bool try_block(struct walk *w, struct cbs_block *block,
+				      struct cbs_spot *spot)
 {
 	if (cbs_range_size(&block->range) < w->q->size)
 		return false;
@@ -209,8 +210,9 @@ static bool search_best(struct walk *w, struct cbs_range *window, struct cbs_sea
 		left -= TURN;
 		do {
 			outcome = walk_up(w, window, &spot);
-			if (outcome == FOUND && (!cbs_search_found(search) ||
-						 cbs_range_better(&spot.range, &search->best.range)))
+			if (outcome == FOUND &&
+			    (!cbs_search_found(search) ||
+			     cbs_range_better(&spot.range, &search->best.range)))
 				search->best = spot;
 		} while (outcome == FOUND && w->budget > 0);
 		if (outcome == FOUND)
@@ -240,7 +242,8 @@ bool cbs_tree_search(struct cbs_tree *tree, const struct cbs_query *q, struct cb
 		ended = search_best(&w, &window, search);
 	*budget = w.budget;
 	cbs_search_narrow(search, q, window);
-	if (unlikely(w.retreats >= TROUBLE || !ended) && q->may_miss && w.slot == CBS_NO_SLOT)
+	if (unlikely(w.retreats >= TROUBLE || !ended) && q->may_miss && w.slot == CBS_NO_SLOT &&
+	    tree->shapes)
 		cbs_hint_want_slot(tree, q, budget);
 	return ended;
 }

@@ -16,7 +16,6 @@
 #include <linux/kernel.h>
 
 #include "inband.h"
-#include "record.h"
 #include "trie.h"
 
 static unsigned long key_of(const struct cbs_subtrie *sub)
@@ -80,6 +79,13 @@ static void descend(struct cbs_trie_place *at, bool side, const struct cbs_subtr
 	at->copy = NULL;
 	at->sub = *child;
 	at->bit--;
+}
+
+/* A copy is sealed for its child, and so can move to a new parent unread. */
+static void load_copy(struct cbs_freelist *fl, const struct cbs_subtrie *parent, bool side,
+		      unsigned long *words)
+{
+	cbs_record_load(fl, cbs_record_copy_at(parent->offset, side), words);
 }
 
 static void set_root(struct cbs_freelist *fl, struct cbs_subtrie root)
@@ -218,7 +224,7 @@ static bool add(struct cbs_freelist *fl, struct cbs_subtrie *one)
 		}
 		side = side_of(&old, key_of(one));
 		if (displaces && node.child[!side].count > 1) {
-			cbs_record_load(fl, cbs_record_copy_at(old.sub.offset, !side), words);
+			load_copy(fl, &old.sub, !side, words);
 			cbs_record_store(fl, cbs_record_copy_at(new.sub.offset, !side), words);
 		}
 		child = node.child[side];
@@ -292,9 +298,9 @@ bool cbs_trie_remove(struct cbs_freelist *fl, struct cbs_range range)
 		}
 		/* The level above is about to write over these. */
 		if (here.moved && heir.count > 1)
-			cbs_record_load(fl, cbs_record_copy_at(old.sub.offset, here.side), heirs_copy);
+			load_copy(fl, &old.sub, here.side, heirs_copy);
 		if (here.moved && here.node.child[!here.side].count > 1)
-			cbs_record_load(fl, cbs_record_copy_at(old.sub.offset, !here.side), here.copy);
+			load_copy(fl, &old.sub, !here.side, here.copy);
 
 		if (first)
 			set_root(fl, here.at.sub);

@@ -3,10 +3,7 @@
 #ifndef _CBS_SET_TRIE_H
 #define _CBS_SET_TRIE_H
 
-#include <linux/cbs_freelist.h>
-
-/* The least grain that holds a descriptor of the trie. */
-#define CBS_TRIE_GRAIN	256
+#include "record.h"
 
 unsigned int cbs_trie_depth(const struct cbs_freelist *fl);
 struct cbs_range cbs_trie_largest(const struct cbs_freelist *fl);

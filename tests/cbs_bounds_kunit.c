@@ -192,6 +192,8 @@ static void a_long_list_gets_bounded_work_per_hold_of_the_lock(struct kunit *tes
 	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, addr, WORD), 0);
 	cancel_delayed_work_sync(&pool->work);
 	KUNIT_ASSERT_TRUE(test, cbs_pool_is_free(pool, 0, WORD));
+	/* A call that has used up its steps on the way leaves the tidying to others. */
+	KUNIT_ASSERT_TRUE(test, cbs_pool_is_free(pool, (2 * MANY - 2) * WORD, WORD));
 	cbs_test_fail_nth(ULONG_MAX);
 	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, (2 * MANY - 1) * WORD, WORD), 0);
 	cancel_delayed_work_sync(&pool->work);

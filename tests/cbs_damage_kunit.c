@@ -208,7 +208,7 @@ static void a_trie_loses_nothing_with_any_one_descriptor(struct kunit *test)
 			if (round % 2)
 				memset(descriptor, round, TRIE_GRAIN);
 			else
-				descriptor[cbs_test_below(8 * sizeof(long))] ^= BIT(cbs_test_below(8));
+				descriptor[cbs_test_below(8 * WORD)] ^= BIT(cbs_test_below(8));
 			fl.repaired = false;
 			KUNIT_ASSERT_EQ(test, cbs_freelist_insert(&fl, run.base, run.limit, NULL),
 					-EEXIST);
@@ -442,7 +442,7 @@ static void the_checker_notices_each_broken_invariant(struct kunit *test)
 	expect_noticed(test, pool, &block->max_order, 32);
 	expect_noticed(test, pool, &block->order, 1);
 	tree->hinted = true;
-	tree->shapes.slot[0].align = WORD;
+	tree->shapes->slot[0].align = WORD;
 	/* The lowest bit of the first hint's exponent: nothing fits. */
 	expect_noticed(test, pool, &block->hints.bytes[2], 0x40);
 	expect_noticed(test, pool, &tree->size, 1);

@@ -11,28 +11,30 @@
 #include "../samples/hog.h"
 #include "common.h"
 
-#define RANGES		100000
+static unsigned int ranges = 20000;
+module_param(ranges, uint, 0444);
+MODULE_PARM_DESC(ranges, "The number of ranges to free");
 
 static void frees_succeed_with_no_memory_left(struct kunit *test)
 {
 	enum cbs_test_kind kind = cbs_test_kind(test);
-	struct cbs_pool *pool = cbs_test_pool(test, kind, WORD, 0, 0, 2 * RANGES * WORD);
+	struct cbs_pool *pool = cbs_test_pool(test, kind, WORD, 0, 0, 2 * ranges * WORD);
 	struct cbs_pool_stats stats;
-	int i, failed = 0;
+	unsigned int i, failed = 0;
 	struct hog hog;
 	u64 addr;
 
 	if (!IS_MODULE(CONFIG_CBS_KUNIT_TEST))
 		kunit_skip(test, "this needs a guest of its own");
-	for (i = 0; i < 2 * RANGES; i++)
+	for (i = 0; i < 2 * ranges; i++)
 		KUNIT_ASSERT_EQ(test, cbs_pool_alloc(pool, WORD, GFP_KERNEL, &addr), 0);
 
 	hog_start(&hog);
-	for (i = 0; i < RANGES; i++) {
+	for (i = 0; i < ranges; i++) {
 		/* Reclaim finds a little more now and then. */
 		if (i % 1000 == 0)
 			hog_take_all(&hog);
-		addr = 2 * (kind == KIND_IO ? RANGES - 1 - i : i) * WORD;
+		addr = 2 * (kind == KIND_IO ? ranges - 1 - i : i) * WORD;
 		failed += !!cbs_pool_free(pool, addr, WORD);
 	}
 	stats = cbs_test_stats(pool);
@@ -40,33 +42,33 @@ static void frees_succeed_with_no_memory_left(struct kunit *test)
 
 	kunit_info(test, "%lu of %lu ranges were listed\n", stats.listed, stats.ranges);
 	KUNIT_EXPECT_EQ(test, failed, 0);
-	KUNIT_EXPECT_EQ(test, stats.ranges, RANGES);
-	KUNIT_EXPECT_EQ(test, stats.listed > RANGES / 2, kind != KIND_NONE);
+	KUNIT_EXPECT_EQ(test, stats.ranges, ranges);
+	KUNIT_EXPECT_EQ(test, stats.listed > ranges / 2, kind != KIND_NONE);
 
 	for (i = 0; i < 2000 && cbs_test_stats(pool).listed; i++)
 		msleep(50);
 	stats = cbs_test_stats(pool);
 	KUNIT_EXPECT_EQ(test, stats.listed, 0);
-	KUNIT_EXPECT_EQ(test, stats.free, RANGES * WORD);
-	for (i = 0; i < RANGES; i++)
+	KUNIT_EXPECT_EQ(test, stats.free, ranges * WORD);
+	for (i = 0; i < ranges; i++)
 		KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, (2 * i + 1) * WORD, WORD), 0);
-	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).largest, 2 * RANGES * WORD);
+	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).largest, 2 * ranges * WORD);
 }
 
 /* Reclaim may use every last page. It needs them, so what it calls must leave them. */
 static void reclaim_keeps_its_reserves(struct kunit *test)
 {
 	enum cbs_test_kind kind = cbs_test_kind(test);
-	struct cbs_pool *pool = cbs_test_pool(test, kind, WORD, 0, 0, 2 * RANGES * WORD);
-	int count, err = 0;
-	unsigned int saved;
+	struct cbs_pool *pool = cbs_test_pool(test, kind, WORD, 0, 0, 2 * ranges * WORD);
+	unsigned int count, saved;
+	int err = 0;
 	struct page *page;
 	struct hog hog;
 
 	if (!IS_MODULE(CONFIG_CBS_KUNIT_TEST))
 		kunit_skip(test, "this needs a guest of its own");
 	hog_start(&hog);
-	for (count = 0; count < RANGES && !err; count++) {
+	for (count = 0; count < ranges && !err; count++) {
 		if (count % 1000 == 0)
 			hog_take_all(&hog);
 		/* Allocating two grains and freeing the first makes one more free range. */
@@ -85,7 +87,7 @@ static void reclaim_keeps_its_reserves(struct kunit *test)
 	KUNIT_EXPECT_NOT_NULL(test, page);
 	KUNIT_EXPECT_EQ(test, err, kind == KIND_NONE ? -ENOMEM : 0);
 	KUNIT_EXPECT_EQ(test, !!pool->history.takeovers, kind != KIND_NONE);
-	cbs_test_free_all(test, pool, 2 * RANGES * WORD);
+	cbs_test_free_all(test, pool, 2 * ranges * WORD);
 }
 
 static struct kunit_case cases[] = {

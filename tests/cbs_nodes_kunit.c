@@ -36,10 +36,9 @@ static bool overlap(struct cbs_range a, struct cbs_range b)
 static bool too_near(unsigned int i, struct cbs_range place)
 {
 	struct cbs_range node = w->range[i];
+	u64 apart = node.base < place.base ? place.base - node.limit : node.base - place.limit;
 
-	return overlap(node, place) ||
-	       (w->color[i] != w->new_color &&
-		(node.base < place.base ? place.base - node.limit : node.base - place.limit) < w->gap);
+	return overlap(node, place) || (w->color[i] != w->new_color && apart < w->gap);
 }
 
 static bool keeps_gaps(const struct cbs_model *model, struct cbs_range place)
@@ -94,7 +93,8 @@ static void replace(unsigned int old, unsigned int new)
 {
 	int want = !inserted(old) ? -EINVAL : inserted(new) ? -EEXIST : 0;
 
-	if (!cbs_rig_judge(w->r, cbs_node_replace(&w->nodes, &w->at[old], &w->at[new]), want, false))
+	if (!cbs_rig_judge(w->r, cbs_node_replace(&w->nodes, &w->at[old], &w->at[new]), want,
+			   false))
 		return;
 	swap(w->range[old], w->range[new]);
 	w->color[new] = w->color[old];
@@ -137,7 +137,8 @@ static void verify(void)
 			want = node;
 	}
 	KUNIT_ASSERT_PTR_EQ(r->test, cbs_node_find(&w->nodes, addr), want);
-	walk(cbs_test_one_in(4) ? (struct cbs_range){ 0, U64_MAX } : cbs_model_pick(&r->free, false));
+	walk(cbs_test_one_in(4) ? (struct cbs_range){ 0, U64_MAX } :
+				  cbs_model_pick(&r->free, false));
 }
 
 /*
@@ -173,7 +174,8 @@ static void scan(const struct cbs_request *req, bool exact)
 	KUNIT_ASSERT_EQ(r->test, victims & ~offered, 0);
 	place = (struct cbs_range){ scan.addr, scan.addr + ALIGN(req->size, r->free.grain) };
 	for (i = 0; i < NR_NODES; i++) {
-		KUNIT_ASSERT_EQ(r->test, inserted(i) && too_near(i, place), !!(victims & BIT_ULL(i)));
+		KUNIT_ASSERT_EQ(r->test, inserted(i) && too_near(i, place),
+				!!(victims & BIT_ULL(i)));
 		if (victims & BIT_ULL(i))
 			remove(i);
 	}
@@ -200,7 +202,8 @@ static void world_create(struct kunit *test, unsigned int round, unsigned int fl
 	/* Two spans that touch and do not merge. */
 	cbs_rig_add(w->r, (struct cbs_range){ base, base + size / 2 });
 	KUNIT_ASSERT_EQ(test, cbs_pool_add_span(w->r->pool,
-						&(struct cbs_span){ base + size / 2, size / 2 }), 0);
+						&(struct cbs_span){ base + size / 2, size / 2 }),
+			0);
 	memset(w->bank_of + MODEL_GRAINS / 2, 1, MODEL_GRAINS / 2);
 	w->r->free.banks = w->bank_of;
 	w->r->spans.banks = w->bank_of;
@@ -418,7 +421,8 @@ static void a_prealloc_lasts_for_its_count_and_no_longer(struct kunit *test)
 	for (i = 0; i < 100; i++) {
 		KUNIT_EXPECT_EQ(test, cbs_pool_alloc_with(pool, &req, GFP_KERNEL, &addr), 0);
 		KUNIT_EXPECT_EQ(test,
-				cbs_pool_free_part_prealloc(pool, addr, 3, addr + 1, 1, &prealloc), 0);
+				cbs_pool_free_part_prealloc(pool, addr, 3, addr + 1, 1, &prealloc),
+				0);
 	}
 	KUNIT_EXPECT_EQ(test, cbs_pool_alloc_with(pool, &req, GFP_KERNEL, &addr), -ENOMEM);
 

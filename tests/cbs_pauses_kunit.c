@@ -123,7 +123,7 @@ static void interleave(struct kunit *test, enum cbs_test_kind kind, u64 grain, u
 			if (explained(&model, &step, before))
 				break;
 		}
-		KUNIT_ASSERT_LE_MSG(test, before, scene.count, "round %u, verb %d", round, step.verb);
+		KUNIT_ASSERT_LE_MSG(test, before, scene.count, "in round %u", round);
 		r->free = model;
 		overtaken += before > 0;
 		helped += before < scene.count;

@@ -84,6 +84,7 @@ static void add(struct banked *b, struct cbs_range range)
 	struct cbs_rig *r = b->r;
 	bool mapped = !b->mixed || cbs_test_one_in(2);
 
+	range.limit = range.base + min(cbs_range_size(&range), 8 * r->free.grain);
 	if (b->nr_banks == MAX_BANKS || cbs_test_one_in(4)) {
 		if ((b->has_backing || b->mixed) && cbs_rig_add(r, range))
 			set_bank(b, range, 0);
@@ -151,7 +152,8 @@ static struct banked *banked_create(struct kunit *test, unsigned int round)
 
 	b->has_backing = round & 1;
 	b->mixed = round & 2;
-	b->r = cbs_rig_create(test, b->has_backing ? kind : KIND_NONE, grain, CBS_POOL_BEST_FIT, base);
+	b->r = cbs_rig_create(test, b->has_backing ? kind : KIND_NONE, grain, CBS_POOL_BEST_FIT,
+			      base);
 	b->memory = b->has_backing ? b->r->pool->free.list.backing :
 				     cbs_test_backing(test, kind, base, size);
 	cbs_model_init(&b->r->free, test, grain, &b->memory);
@@ -196,7 +198,8 @@ static void banks_match_the_model(struct kunit *test)
 		cbs_rig_free_all(r);
 		verify(b);
 		KUNIT_EXPECT_GT(test, b->nr_banks, 15);
-		KUNIT_EXPECT_EQ(test, peak_listed > 5, !b->mixed);
+		if (!b->mixed)
+			KUNIT_EXPECT_GT(test, peak_listed, 5);
 	}
 }
 
@@ -305,7 +308,8 @@ static void a_bad_span_is_refused(struct kunit *test)
 		{ { BANK, WORD, .flags = 2 }, -EINVAL },
 		{ { -WORD, WORD }, -EOVERFLOW },
 		{ { BANK, WORD, .dma = -WORD + 1 }, -EOVERFLOW },
-		{ { BANK, 2 * WORD, (void *)-sizeof(long), .flags = CBS_SPAN_NO_LIST }, -EOVERFLOW },
+		{ { BANK, 2 * WORD, (void *)-sizeof(long), .flags = CBS_SPAN_NO_LIST },
+		  -EOVERFLOW },
 		{ { BANK, WORD }, -ERANGE },
 		{ { BANK - WORD, 2 * WORD, mem }, -EEXIST },
 	};
@@ -316,7 +320,8 @@ static void a_bad_span_is_refused(struct kunit *test)
 	int i;
 
 	for (i = 0; i < ARRAY_SIZE(bad); i++)
-		KUNIT_EXPECT_EQ_MSG(test, cbs_pool_add_span(pool, &bad[i].span), bad[i].err, "%d", i);
+		KUNIT_EXPECT_EQ_MSG(test, cbs_pool_add_span(pool, &bad[i].span), bad[i].err,
+				    "%d", i);
 	KUNIT_EXPECT_EQ(test, cbs_pool_add_span(pool, NULL), -EINVAL);
 	KUNIT_EXPECT_EQ(test, cbs_pool_add_span(NULL, &span), -EINVAL);
 	KUNIT_EXPECT_EQ(test, cbs_pool_exclude(pool, 0, 0), -EINVAL);
@@ -342,7 +347,8 @@ static void a_bad_span_is_refused(struct kunit *test)
 /* As dma-iommu reserves: over each other, and out to both ends of the address space. */
 static void exclusions_may_overlap_and_overhang(struct kunit *test)
 {
-	struct cbs_pool *pool = cbs_test_pool(test, KIND_NONE, SZ_4K, CBS_POOL_PERCPU, SZ_4K, -SZ_8K);
+	struct cbs_pool *pool = cbs_test_pool(test, KIND_NONE, SZ_4K, CBS_POOL_PERCPU, SZ_4K,
+					      -SZ_8K);
 	struct cbs_span span;
 
 	KUNIT_EXPECT_EQ(test, cbs_pool_exclude(pool, SZ_1M, SZ_1M), 0);

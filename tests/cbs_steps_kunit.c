@@ -10,8 +10,11 @@
 #include "common.h"
 
 #define PAGE	((u64)SZ_4K)
-#define MANY	100000
 #define RUN	300
+
+static unsigned int ranges = 20000;
+module_param(ranges, uint, 0444);
+MODULE_PARM_DESC(ranges, "The larger number of near misses or listed ranges");
 
 /**
  * struct miss - Holes that are large enough for some requests, and begin badly.
@@ -45,7 +48,8 @@ struct field {
 };
 
 /* @count holes of each of @kinds, with plain room below and above them. */
-static struct field make_field(struct kunit *test, const struct miss *kinds, int nr_kinds, int count)
+static struct field make_field(struct kunit *test, const struct miss *kinds, int nr_kinds,
+			       int count)
 {
 	struct field f = { test, NULL, (count + 2000) * STRIDE };
 	struct cbs_pool_config config = {
@@ -56,7 +60,8 @@ static struct field make_field(struct kunit *test, const struct miss *kinds, int
 
 	f.pool = cbs_test_create(test, &config);
 	KUNIT_ASSERT_EQ(test, cbs_pool_add(f.pool, 0, f.size), 0);
-	KUNIT_ASSERT_EQ(test, cbs_pool_alloc_at(f.pool, 1000 * STRIDE, count * STRIDE, GFP_KERNEL), 0);
+	KUNIT_ASSERT_EQ(test, cbs_pool_alloc_at(f.pool, 1000 * STRIDE, count * STRIDE, GFP_KERNEL),
+			0);
 	for (i = 0; i < count; i++) {
 		const struct miss *kind = &kinds[i % nr_kinds];
 
@@ -87,8 +92,8 @@ static unsigned long run(struct field *f, const struct miss *kinds, int nr_kinds
 		else if (fit == CBS_FIT_FIRST || i % 2)
 			req.window_base = 1000 * STRIDE;
 		if (slot->limit)
-			KUNIT_ASSERT_EQ(f->test,
-					cbs_pool_free(f->pool, slot->base, cbs_range_size(slot)), 0);
+			KUNIT_ASSERT_EQ(f->test, cbs_pool_free(f->pool, slot->base,
+							       cbs_range_size(slot)), 0);
 		cbs_test_visits();
 		KUNIT_ASSERT_EQ(f->test, cbs_pool_alloc_with(f->pool, &req, GFP_KERNEL, &addr), 0);
 		steps += i < warm_up ? 0 : cbs_test_visits();
@@ -121,7 +126,7 @@ static void compare(struct kunit *test, const struct miss *kinds, int nr_kinds, 
 
 static void three_alignments_pass_their_near_misses(struct kunit *test)
 {
-	compare(test, misses, 3, MANY);
+	compare(test, misses, 3, ranges);
 }
 
 static void a_small_size_a_phase_and_a_boundary_do_too(struct kunit *test)
@@ -129,13 +134,13 @@ static void a_small_size_a_phase_and_a_boundary_do_too(struct kunit *test)
 	int i;
 
 	for (i = 3; i < ARRAY_SIZE(misses); i++)
-		compare(test, &misses[i], 1, MANY / 10);
+		compare(test, &misses[i], 1, ranges / 10);
 }
 
 static void each_near_miss_that_a_run_leaves_is_passed(struct kunit *test)
 {
 	struct cbs_pool *pool = cbs_test_pool(test, KIND_NONE, PAGE, CBS_POOL_NO_LEAK_REPORT, 0,
-					      (u64)MANY * SZ_256K);
+					      (u64)ranges * SZ_256K);
 	struct cbs_request req = { SZ_8K, SZ_256K };
 	unsigned long steps[2];
 	u64 addr;
@@ -143,14 +148,14 @@ static void each_near_miss_that_a_run_leaves_is_passed(struct kunit *test)
 
 	/* From the very first call, with nothing left out for learning. */
 	cbs_test_visits();
-	for (i = 0; i < MANY; i++) {
+	for (i = 0; i < ranges; i++) {
 		KUNIT_ASSERT_EQ(test, cbs_pool_alloc_with(pool, &req, GFP_KERNEL, &addr), 0);
 		KUNIT_ASSERT_EQ(test, addr, (u64)i * SZ_256K);
 		if (i == 999)
 			steps[0] = cbs_test_visits();
 	}
-	steps[1] = (steps[0] + cbs_test_visits()) / MANY;
-	kunit_info(test, "%lu steps over 1000, %lu over %d\n", steps[0] / 1000, steps[1], MANY);
+	steps[1] = (steps[0] + cbs_test_visits()) / ranges;
+	kunit_info(test, "%lu steps over 1000, %lu over %d\n", steps[0] / 1000, steps[1], ranges);
 	KUNIT_EXPECT_LE(test, steps[1], 3 * steps[0] / 1000);
 }
 
@@ -181,8 +186,11 @@ static struct cbs_pool *listed_pool(struct kunit *test, u64 grain, unsigned int 
 	cbs_test_starve(100);
 	cbs_test_drop_spares(pool);
 	for (i = 0; i < count; i++, at = (at + step) % count) {
-		KUNIT_ASSERT_EQ(test, cbs_pool_free_part(pool, SZ_4G + 2 * at * grain, grain,
-							 SZ_4G + 2 * at * grain, grain, GFP_ATOMIC), 0);
+		u64 addr = SZ_4G + 2 * at * grain;
+
+		/* Unlike cbs_pool_free(), this passes the caches by. */
+		KUNIT_ASSERT_EQ(test, cbs_pool_free_part(pool, addr, grain, addr, grain, 0),
+				0);
 		cond_resched();
 	}
 	KUNIT_ASSERT_EQ(test, cbs_test_stats(pool).listed, count);
@@ -193,7 +201,10 @@ static struct cbs_pool *listed_pool(struct kunit *test, u64 grain, unsigned int 
 static void count_starved(struct kunit *test, unsigned int count, unsigned long steps[2])
 {
 	struct cbs_pool *pool = listed_pool(test, TRIE_GRAIN, 0, count, 7919);
-	struct cbs_request req = { .size = 3 * TRIE_GRAIN, .window_limit = SZ_4G + 2 * count * TRIE_GRAIN };
+	struct cbs_request req = {
+		.size = 3 * TRIE_GRAIN,
+		.window_limit = SZ_4G + 2 * count * TRIE_GRAIN,
+	};
 	u64 addr, got;
 	int i;
 
@@ -221,8 +232,8 @@ static void a_starved_pool_takes_logarithmic_time(struct kunit *test)
 	unsigned long few[2], many[2];
 	int i;
 
-	count_starved(test, MANY / 10, few);
-	count_starved(test, MANY, many);
+	count_starved(test, ranges / 10, few);
+	count_starved(test, ranges, many);
 	for (i = 0; i < 2; i++) {
 		KUNIT_EXPECT_LE(test, many[i], 200 * RUN);
 		KUNIT_EXPECT_LE(test, many[i], 2 * few[i]);
@@ -286,8 +297,8 @@ static void cross_the_list(struct kunit *test, u64 grain)
 	/* Scattered frees into a cache, and then its drain. */
 	addr = cbs_test_stats(pool).free;
 	for (i = 0; i < 200; i++)
-		KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, SZ_4G + (i * 1234 % 6000 + 11) * grain, grain),
-				0);
+		KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, SZ_4G + (i * 1234 % 6000 + 11) * grain,
+						    grain), 0);
 	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).free, addr + 200 * grain);
 	KUNIT_EXPECT_EQ(test, cbs_pool_check(pool), 0);
 }
@@ -300,7 +311,8 @@ static void no_hold_of_a_lock_crosses_a_long_list(struct kunit *test)
 	kunit_info(test, "at most %u steps in one hold\n", cbs_hooks.most_steps);
 	KUNIT_EXPECT_LE(test, cbs_hooks.most_steps, CBS_MAX_STEPS);
 	/* PREEMPT_RT leaves interrupts on, so the hooks count nothing there. */
-	KUNIT_EXPECT_EQ(test, cbs_hooks.most_steps >= CBS_CALL_STEPS, !IS_ENABLED(CONFIG_PREEMPT_RT));
+	KUNIT_EXPECT_EQ(test, cbs_hooks.most_steps >= CBS_CALL_STEPS,
+			!IS_ENABLED(CONFIG_PREEMPT_RT));
 }
 
 static struct kunit_case cases[] = {

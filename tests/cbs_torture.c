@@ -154,7 +154,8 @@ static void allocate(struct actor *a)
 
 		err = cbs_pool_alloc_mapped(pool, req.size, gfp_of(a), &buffer);
 		addr = buffer.base;
-		require(a, err || (buffer.dma == addr && buffer.size == req.size), "a wrong buffer", 0);
+		require(a, err || (buffer.dma == addr && buffer.size == req.size),
+			"a wrong buffer", 0);
 	} else if (dice < 8) {
 		err = cbs_pool_alloc(pool, req.size, gfp_of(a), &addr);
 	} else if (dice < 10) {
@@ -240,7 +241,7 @@ static void scan_own_nodes(struct actor *a)
 	struct cbs_scan scan;
 	int i, ret = cbs_scan_init(&scan, &a->arena->nodes, &req, 0);
 
-	for (i = 0; i < NODES && !ret && scan.id == data_race(a->arena->nodes.last_scan); i++)
+	for (i = 0; i < NODES && !ret; i++)
 		if (cbs_node_allocated(&a->nodes[i]))
 			ret = cbs_scan_add(&scan, &a->nodes[i]);
 	allowed(a, ret, -EINVAL, 0);
@@ -248,7 +249,7 @@ static void scan_own_nodes(struct actor *a)
 
 static void use_node(struct actor *a, struct cbs_node *node)
 {
-	struct cbs_request req = { .size = (1 + below(a, 3)) * grain, .align = grain << below(a, 3) };
+	struct cbs_request req = { (1 + below(a, 3)) * grain, grain << below(a, 3) };
 	struct arena *arena = a->arena;
 	int err;
 
@@ -357,7 +358,8 @@ static void administer(struct actor *a)
 	} else if (dice == 3 && !below(a, 4)) {
 		unsigned int lines = 0;
 
-		require(a, !cbs_pool_print(pool, count_line, &lines) && lines > 20, "no printout", 0);
+		require(a, !cbs_pool_print(pool, count_line, &lines) && lines > 20,
+			"no printout", 0);
 	} else if (dice < 8) {
 		add_credits(a);
 	} else if (!cbs_pool_remove(pool, addr, 2 * grain)) {

@@ -8,6 +8,7 @@
 
 struct cbs;
 struct cbs_block;
+struct cbs_shapes;
 struct kmem_cache;
 struct task_struct;
 
@@ -86,16 +87,6 @@ struct cbs_spares {
 	size_t block_size;
 };
 
-/* Private: the constraints for which a tree keeps hints. See set/hint.c. */
-struct cbs_shapes {
-	struct {
-		u64 align, phase, boundary;
-		u64 last_used;
-	} slot[4];
-	u64 clock;
-	u64 swept;
-};
-
 /* Private: the ranges that have a block. See set/tree.c. */
 struct cbs_tree {
 	struct rb_root by_addr;
@@ -105,7 +96,8 @@ struct cbs_tree {
 	struct cbs_spares spares;
 	struct rb_root by_size;
 	bool indexed, hinted;
-	struct cbs_shapes shapes;
+	/* NULL if it keeps no hints. */
+	struct cbs_shapes *shapes;
 };
 
 /* Private: the sums over all the lists of a CBS. No listed range is larger than largest. */

@@ -17,6 +17,12 @@ struct cbs_stack {
 	unsigned long digest;
 };
 
+/* Private: a count of the largest listed ranges, which has got as far as addr. */
+struct cbs_census {
+	u64 addr, largest;
+	unsigned long count;
+};
+
 /* Private: some listed ranges, the largest of which is at offset. See set/trie.c. */
 struct cbs_subtrie {
 	unsigned long offset, size;
@@ -39,17 +45,19 @@ struct cbs_freelist {
 	u64 grain;
 	struct cbs_backing backing;
 	/* A grain below 256 bytes uses the two stacks, and any other the trie. */
-	struct cbs_stack low, high;
-	struct cbs_subtrie root;
-	unsigned long root_record[8];
+	union {
+		struct {
+			struct cbs_stack low, high;
+			struct cbs_census census;
+		};
+		struct {
+			struct cbs_subtrie root;
+			unsigned long root_record[8];
+		};
+	};
 	/* No range is larger; if nr_largest is not 0, that many are as large. */
 	u64 largest;
 	unsigned long nr_largest;
-	/* A count of the largest ranges that has got as far as addr. */
-	struct {
-		u64 addr, largest;
-		unsigned long count;
-	} census;
 	siphash_key_t secret;
 	const char *name;
 	bool busy, repaired;

@@ -21,7 +21,7 @@ struct device;
 #define CBS_SCATTER_MAX		4096
 
 /* The most calls that one struct cbs_prealloc can be filled for. */
-#define CBS_PREALLOC_MAX	(1U << 20)
+#define CBS_PREALLOC_MAX	1000000
 
 /**
  * struct cbs_pool_config - How to set a pool up. A zeroed field means the default.

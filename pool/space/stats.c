@@ -17,7 +17,8 @@ void cbs_space_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats)
 		.listed = free.listed,
 		.lost = free.lost,
 		.metadata = sizeof(*pool) + cbs_tree_bytes(&pool->free.tree) +
-			    cbs_tree_bytes(&pool->spans) + pool->nr_banks * sizeof(struct cbs_bank) + cbs_debug_bytes(pool),
+			    cbs_tree_bytes(&pool->spans) + cbs_debug_bytes(pool) +
+			    pool->nr_banks * sizeof(struct cbs_bank),
 	};
 }
 

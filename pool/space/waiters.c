@@ -113,6 +113,7 @@ void cbs_waiters_wake_hopeless(struct cbs_pool *pool)
 	struct cbs_waiter *waiter;
 
 	list_for_each_entry(waiter, &pool->waiters, link)
-		if (waiter->state == CBS_WAITER_ASLEEP && glance(pool, &pool->spans, &waiter->query))
+		if (waiter->state == CBS_WAITER_ASLEEP &&
+		    glance(pool, &pool->spans, &waiter->query))
 			wake(waiter);
 }
