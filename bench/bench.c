@@ -48,8 +48,9 @@ struct contender {
 };
 
 static struct contender contenders[] = {
-	{ &with_cbs }, { &with_cbs_percpu }, { &with_gen_pool }, { &with_drm_mm_low },
-	{ &with_drm_mm_best }, { &with_maple }, { &with_iova }, { &with_buddy },
+	{ &with_cbs }, { &with_cbs_percpu }, { &with_cbs_list }, { &with_gen_pool },
+	{ &with_drm_mm_low }, { &with_drm_mm_best }, { &with_maple }, { &with_iova },
+	{ &with_buddy },
 };
 
 #define END_OF_CONTENDERS	(contenders + ARRAY_SIZE(contenders))
@@ -68,19 +69,21 @@ static size_t advance(struct contender *c, size_t count)
 	return count;
 }
 
-/* Holes of 30 pages, each a page past a multiple of 32, up from 0 and down from the top. */
+/* Pin all but the hole of each stride, at the bottom of the pool and at its top. */
 static void make_holes(struct contender *c)
 {
 	u32 slot = job.work.slots, i;
 	int err = 0;
 
 	for (i = 0; i < 2 * job.holes && !err; i++) {
-		u64 base = job.space + (u64)i * SZ_128K;
+		u64 base = job.space + i * job.stride;
 
 		if (i >= job.holes)
-			base += job.space - 2 * job.holes * SZ_128K;
-		err = c->with->pin(slot++, base, GRAIN) ?:
-		      c->with->pin(slot++, base + SZ_128K - GRAIN, GRAIN);
+			base += job.space - 2 * job.holes * job.stride;
+		err = c->with->pin(slot++, base, job.hole.base);
+		if (!err)
+			err = c->with->pin(slot++, base + job.hole.limit,
+					   job.stride - job.hole.limit);
 	}
 	if (err)
 		c->out = "cannot-pin";
@@ -255,6 +258,8 @@ static bool chosen(const struct contender *c)
 	size_t len = strlen(c->with->name);
 	const char *at;
 
+	if (c->with == &with_cbs_list && !job.starved)
+		return false;
 	for (at = only; *at; at += strcspn(at, ","), at += *at == ',')
 		if (!strncmp(at, c->with->name, len) && strchr(",", at[len]))
 			return true;

@@ -3,6 +3,7 @@
 #ifndef _CBS_BENCH_H
 #define _CBS_BENCH_H
 
+#include <linux/cbs_types.h>
 #include <linux/sizes.h>
 #include <linux/slab.h>
 
@@ -19,13 +20,18 @@
  * @cyclic: Whether they end with nothing live, and so can be repeated.
  * @space: The pool is [space, 2 * space): gen_pool cannot return 0.
  * @holes: How many misaligned holes to make at each end of the pool.
+ * @stride: The distance from one hole to the next.
+ * @hole: Where in its stride each lies.
+ * @starved: Whether cbs is to do without memory, and so use only its list.
  */
 struct job {
 	struct cbs_workload work;
 	size_t setup;
 	bool cyclic;
 	u64 space;
-	u64 holes;
+	u64 holes, stride;
+	struct cbs_range hole;
+	bool starved;
 };
 
 /**
@@ -60,8 +66,8 @@ static __always_inline int run_events(const struct cbs_event *event, size_t coun
 	return 0;
 }
 
-extern const struct allocator with_cbs, with_cbs_percpu, with_gen_pool, with_drm_mm_low,
-	with_drm_mm_best, with_maple, with_iova, with_buddy;
+extern const struct allocator with_cbs, with_cbs_percpu, with_cbs_list, with_gen_pool,
+	with_drm_mm_low, with_drm_mm_best, with_maple, with_iova, with_buddy;
 
 int job_create(struct job *job, const char *name, size_t timed);
 

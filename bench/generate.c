@@ -44,6 +44,28 @@ static void large_page(struct cbs_event *event)
 	event->align = SZ_64K;
 }
 
+/* Each leaves a hole that is large enough for the next, but has no aligned address. */
+static void small_and_wide(struct cbs_event *event)
+{
+	event->size = SZ_8K;
+	event->align = SZ_256K;
+}
+
+static void over_aligned(struct cbs_event *event)
+{
+	event->size = 3 * SZ_1M;
+	event->align = SZ_2M;
+}
+
+/* Three alignments, each with sizes from one page to twice the alignment. */
+static void three_alignments(struct cbs_event *event)
+{
+	u32 dice = below(100);
+
+	event->align = dice < 70 ? SZ_64K : dice < 99 ? SZ_2M : SZ_1G;
+	event->size = (1 + below(2 * event->align / GRAIN)) * GRAIN;
+}
+
 /*
  * Make @live allocations, then replace them for ever: one at random, or the
  * oldest @burst. The setup replaces them twice over, to age the pool.
@@ -84,6 +106,41 @@ static int churn(struct job *job, size_t timed, u32 live, u32 burst,
 	return 0;
 }
 
+/* Allocate 2 * @count pages. Then for ever free every other in random order, and refill. */
+static int alternate(struct job *job, size_t timed, u32 count)
+{
+	struct cbs_event *event, *end;
+	u32 i, other;
+
+	job->setup = 2 * count;
+	job->work.slots = 2 * count;
+	job->work.count = job->setup + timed;
+	job->work.events = vzalloc(array_size(job->work.count + 2 * count, sizeof(*event)));
+	if (!job->work.events)
+		return -ENOMEM;
+
+	prandom_seed_state(&state, SEED);
+	event = job->work.events;
+	for (i = 0; i < 2 * count; i++)
+		*event++ = (struct cbs_event){ .size = GRAIN, .slot = i };
+	for (end = job->work.events + job->work.count; event < end; event += 2 * count) {
+		for (i = 0; i < count; i++) {
+			other = below(i + 1);
+			event[i] = event[other];
+			event[other] = (struct cbs_event){ GRAIN, .slot = 2 * i, .free = true };
+			event[count + i] = (struct cbs_event){ GRAIN, .slot = 2 * i };
+		}
+	}
+	return 0;
+}
+
+static void plan_holes(struct job *job, u64 stride, u64 base, u64 limit)
+{
+	job->holes = 20000;
+	job->stride = stride;
+	job->hole = (struct cbs_range){ base, limit };
+}
+
 /* tools/tracefile.py has kept the trace to what all the allocators can take. */
 static int load(struct job *job, const char *path)
 {
@@ -111,7 +168,7 @@ static u64 space_for(const struct job *job)
 		live += event->free ? -size : size;
 		peak = max(peak, live);
 	}
-	return roundup_pow_of_two(8 * peak + 2 * job->holes * SZ_128K);
+	return roundup_pow_of_two(8 * peak + 2 * job->holes * job->stride);
 }
 
 /* The caller frees job->work.events, even on failure. */
@@ -128,8 +185,18 @@ int job_create(struct job *job, const char *name, size_t timed)
 	} else if (!strcmp(name, "ring")) {
 		err = churn(job, timed, 1024, RING_BURST, one_page);
 	} else if (!strcmp(name, "holes")) {
-		job->holes = 20000;
+		plan_holes(job, SZ_128K, GRAIN, SZ_128K - GRAIN);
 		err = churn(job, timed, 256, 256, large_page);
+	} else if (!strcmp(name, "near-misses")) {
+		plan_holes(job, SZ_8M, SZ_1M, SZ_4M);
+		err = churn(job, timed, 256, 256, over_aligned);
+	} else if (!strcmp(name, "wide")) {
+		err = churn(job, timed, 20000, 1, small_and_wide);
+	} else if (!strcmp(name, "align-mix")) {
+		err = churn(job, timed, 10000, 1, three_alignments);
+	} else if (!strcmp(name, "starved")) {
+		job->starved = true;
+		err = alternate(job, timed, 100000);
 	} else {
 		err = load(job, name);
 	}

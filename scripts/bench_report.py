@@ -27,8 +27,9 @@ class Workload(NamedTuple):
     dropped: dict[str, str]
 
     def ours(self) -> str:
-        """Only the ring is judged with the per-CPU caches."""
-        return "cbs-percpu" if self.name == "ring" and not self.is_trace else "cbs"
+        """The ring is judged with the per-CPU caches, and starvation by the list."""
+        special = {} if self.is_trace else {"ring": "cbs-percpu", "starved": "cbs-list"}
+        return special.get(self.name, "cbs")
 
     def fastest(self, prefixes: tuple[str, ...] = ("",)) -> str:
         peers = [name for name in self.results
@@ -74,13 +75,13 @@ def measure(title: str, workloads: list[Workload], names: list[str],
             text: Callable[[Result], str]) -> None:
     table(title, [["workload", *names]] + [
         [work.name] + [text(work.results[name]) if name in work.results else
-                       work.dropped[name].replace("-", " ") for name in names]
+                       work.dropped.get(name, "").replace("-", " ") for name in names]
         for work in workloads])
 
 
 def summary(workloads: list[Workload]) -> None:
     raced = [work for work in workloads if work.ours() in work.results and work.fastest()]
-    rows = [[work.name + (" (per-CPU caches)" if work.ours() != "cbs" else ""), work.fastest(),
+    rows = [[work.name + (f" ({work.ours()})" if work.ours() != "cbs" else ""), work.fastest(),
              f"{work.lead(work.fastest()):.2f}"] for work in raced]
     leads = [work.lead(work.fastest()) for work in raced if work.is_trace]
     if leads:
@@ -110,7 +111,7 @@ def chart(workloads: list[Workload], names: list[str], path: str) -> None:
             y = top + 6 + row * bar
             picture.text(left - 6, y + 10, name, "end")
             if name not in work.results:
-                picture.text(left, y + 10, work.dropped[name].replace("-", " "))
+                picture.text(left, y + 10, work.dropped.get(name, "").replace("-", " "))
                 continue
             ns = work.results[name].ns
             length = decade * math.log10(max(ns, 1.1))
@@ -140,7 +141,7 @@ def main() -> None:
     elif not list_rows:
         sys.exit("error: nothing was measured")
     if list_rows:
-        table("One free, with 100,000 ranges on the emergency list",
+        table("One free, with 100,000 ranges on a list with a grain of 8 bytes",
               [["access", "in address order", "from one end to the other"], *list_rows])
     if any("wrong-answer" in work.dropped.values() for work in workloads):
         sys.exit("error: an allocator gave a wrong answer")
