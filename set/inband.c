@@ -72,7 +72,7 @@ unsigned long cbs_inband_read(struct cbs_freelist *fl, unsigned long offset)
 	return read_io(fl->backing.io + offset);
 }
 
-/* Call this after the writes of one descriptor. */
+/* Call this after the last write of an operation. */
 void cbs_inband_flush(void)
 {
 	/*

@@ -66,13 +66,13 @@ void cbs_record_load(struct cbs_freelist *fl, unsigned long offset, unsigned lon
 		words[i] = cbs_inband_read(fl, offset + i * sizeof(long));
 }
 
+/* cbs_inband_flush() must follow before the operation ends. */
 void cbs_record_store(struct cbs_freelist *fl, unsigned long offset, const unsigned long *words)
 {
 	int i;
 
 	for (i = 0; i < CBS_RECORD_WORDS; i++)
 		cbs_inband_write(fl, offset + i * sizeof(long), words[i]);
-	cbs_inband_flush();
 }
 
 static unsigned long seal_of(const struct cbs_freelist *fl, const struct cbs_trie_place *at,
@@ -135,6 +135,7 @@ bool cbs_record_read(struct cbs_freelist *fl, const struct cbs_trie_place *at,
 	if (!decode(fl, at, words, node))
 		return false;
 	cbs_record_store(fl, at->sub.offset, words);
+	cbs_inband_flush();
 	if (!fl->repaired && !cbs_hook_quiet())
 		cbs_warn("%s: restored a descriptor of the free list at %#llx from its copy",
 			 fl->name, fl->backing.base + at->sub.offset);

@@ -59,12 +59,12 @@ static __always_inline u8 max_order_of(const struct rb_node *node, enum way way)
 	return way == BY_SIZE ? cbs_indexed_of(node)->max_order : block_of(node, way)->max_order;
 }
 
-static __always_inline bool may_hold(const struct walk *w, const struct rb_node *node, enum way way)
+static __always_inline bool may_hold(const struct cbs_query *q, int slot,
+				     const struct rb_node *node, enum way way)
 {
-	return node && (way == BY_SIZE || block_of(node, way)->max_size >= w->q->size) &&
-	       max_order_of(node, way) >= w->q->order &&
-	       (likely(w->slot == CBS_NO_SLOT) ||
-		cbs_hint_get(hints_of(node, way), w->slot) >= w->q->size);
+	return node && (way == BY_SIZE || block_of(node, way)->max_size >= q->size) &&
+	       max_order_of(node, way) >= q->order &&
+	       (slot == CBS_NO_SLOT || cbs_hint_get(hints_of(node, way), slot) >= q->size);
 }
 
 /* The most that the subtree at @node can offer to the shape, by all that may_hold() goes by. */
@@ -123,67 +123,76 @@ static __always_inline bool pass(struct cbs_range *rest, const struct cbs_range 
 	return true;
 }
 
-static __always_inline bool try_block(struct walk *w, struct cbs_block *block,
-				      struct cbs_spot *spot)
-{
-	if (cbs_range_size(&block->range) < w->q->size)
-		return false;
-	if (unlikely(w->q->filter))
-		w->budget -= w->q->filter->steps;
-	if (!cbs_place(w->q, &block->range, &spot->addr))
-		return false;
-	spot->range = block->range;
-	spot->block = block;
-	return true;
-}
-
-/* Find the next block in @way's order that fits. */
-static __always_inline enum outcome walk(struct walk *w, struct cbs_range *rest,
-					 struct cbs_spot *spot, enum way way)
+/* Find the next block in @way's order that fits. @slot is w->slot, but may be a constant. */
+static __always_inline enum outcome walk(struct walk *w, struct cbs_range *rest_ptr,
+					 struct cbs_spot *spot, enum way way, int slot)
 {
 	struct rb_node *node = way == BY_SIZE ? w->tree->by_size.rb_node : w->tree->by_addr.rb_node;
 	const bool near = way == DOWN, far = !near;
+	const struct cbs_query *q = w->q;
+	enum outcome outcome = NOTHING;
+	struct cbs_range rest = *rest_ptr;
+	s64 budget = w->budget;
+	struct cbs_block *block;
 	struct rb_node *from;
 
-	if (!may_hold(w, node, way))
+	if (!may_hold(q, slot, node, way))
 		return NOTHING;
 	for (;;) {
-		while (may_hold(w, child(node, near), way) &&
-		       wanted_before(w->q, rest, &block_of(node, way)->range, way)) {
+		while (may_hold(q, slot, child(node, near), way) &&
+		       wanted_before(q, &rest, &block_of(node, way)->range, way)) {
 			cbs_hook_visit();
-			w->budget--;
+			budget--;
 			node = child(node, near);
 		}
 		for (;;) {
 			cbs_hook_visit();
-			w->budget--;
-			if (pass(rest, &block_of(node, way)->range, way)) {
-				if (try_block(w, block_of(node, way), spot))
-					return FOUND;
-				if (rest->base == rest->limit)
-					return NOTHING;
-				if (unlikely(w->budget <= 0))
-					return PAUSED;
+			budget--;
+			block = block_of(node, way);
+			if (pass(&rest, &block->range, way)) {
+				if (cbs_range_size(&block->range) >= q->size) {
+					budget -= unlikely(q->filter) ? q->filter->steps : 0;
+					if (cbs_place(q, &block->range, &spot->addr))
+						goto found;
+				}
+				if (unlikely(rest.base == rest.limit))
+					goto out;
+				if (unlikely(budget <= 0)) {
+					outcome = PAUSED;
+					goto out;
+				}
 			}
-			if (may_hold(w, child(node, far), way))
+			if (may_hold(q, slot, child(node, far), way))
 				break;
 			do {
 				w->retreats++;
-				if (w->slot != CBS_NO_SLOT)
+				if (slot != CBS_NO_SLOT)
 					learn(w, node, way);
 				from = node;
 				node = rb_parent(node);
 				if (!node)
-					return NOTHING;
+					goto out;
 			} while (from == child(node, far));
 		}
 		node = child(node, far);
 	}
+found:
+	spot->range = block->range;
+	spot->block = block;
+	outcome = FOUND;
+out:
+	*rest_ptr = rest;
+	w->budget = budget;
+	return outcome;
 }
 
-static noinline enum outcome walk_up(struct walk *w, struct cbs_range *rest, struct cbs_spot *spot)
+/* The copies of walk() that look at hints. Most searches have no slot, and use shorter ones. */
+static noinline enum outcome walk_any(struct walk *w, struct cbs_range *rest, struct cbs_spot *spot,
+				      enum way way)
 {
-	return walk(w, rest, spot, UP);
+	if (way == BY_SIZE)
+		return walk(w, rest, spot, BY_SIZE, w->slot);
+	return way == UP ? walk(w, rest, spot, UP, w->slot) : walk(w, rest, spot, DOWN, w->slot);
 }
 
 /*
@@ -197,19 +206,19 @@ static bool search_best(struct walk *w, struct cbs_range *window, struct cbs_sea
 	enum outcome outcome;
 	struct cbs_spot spot;
 
-	if (!may_hold(w, w->tree->by_addr.rb_node, UP))
+	if (!may_hold(w->q, w->slot, w->tree->by_addr.rb_node, UP))
 		return true;
 	do {
 		w->budget = windowed ? min_t(s64, left, TURN) : left;
 		left -= w->budget;
-		outcome = walk(w, &search->after, &search->best, BY_SIZE);
+		outcome = walk_any(w, &search->after, &search->best, BY_SIZE);
 		if (outcome != PAUSED || !windowed)
 			break;
 
 		w->budget += TURN;
 		left -= TURN;
 		do {
-			outcome = walk_up(w, window, &spot);
+			outcome = walk_any(w, window, &spot, UP);
 			if (outcome == FOUND &&
 			    (!cbs_search_found(search) ||
 			     cbs_range_better(&spot.range, &search->best.range)))
@@ -230,16 +239,19 @@ bool cbs_tree_search(struct cbs_tree *tree, const struct cbs_query *q, struct cb
 {
 	struct walk w = { tree, q, CBS_NO_SLOT, 0, *budget };
 	struct cbs_range window = cbs_search_window(search, q);
+	enum way way = q->fit == CBS_FIT_LAST ? DOWN : UP;
 	bool ended;
 
 	if (unlikely(tree->hinted) && q->may_miss)
 		w.slot = cbs_hint_find_slot(tree, q);
-	if (q->fit == CBS_FIT_FIRST)
-		ended = walk_up(&w, &window, &search->best) != PAUSED;
-	else if (q->fit == CBS_FIT_LAST)
-		ended = walk(&w, &window, &search->best, DOWN) != PAUSED;
-	else
+	if (q->fit == CBS_FIT_BEST)
 		ended = search_best(&w, &window, search);
+	else if (w.slot != CBS_NO_SLOT)
+		ended = walk_any(&w, &window, &search->best, way) != PAUSED;
+	else if (way == DOWN)
+		ended = walk(&w, &window, &search->best, DOWN, CBS_NO_SLOT) != PAUSED;
+	else
+		ended = walk(&w, &window, &search->best, UP, CBS_NO_SLOT) != PAUSED;
 	*budget = w.budget;
 	cbs_search_narrow(search, q, window);
 	if (unlikely(w.retreats >= TROUBLE || !ended) && q->may_miss && w.slot == CBS_NO_SLOT &&

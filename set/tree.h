@@ -54,13 +54,6 @@ bool cbs_tree_valid(const struct cbs_tree *tree);
 
 /* The rest is inline because every allocation or free runs it. */
 
-/* A block may straddle two cache lines. */
-static __always_inline void cbs_block_prefetch(const struct rb_node *node)
-{
-	prefetch((const void *)node + offsetof(struct cbs_block, node.rb_right));
-	prefetch((const void *)node + offsetof(struct cbs_block, range.limit));
-}
-
 static __always_inline struct cbs_gap cbs_tree_locate(const struct cbs_tree *tree, u64 addr)
 {
 	struct cbs_block *block = cbs_block_of(tree->by_addr.rb_node);
@@ -72,8 +65,8 @@ static __always_inline struct cbs_gap cbs_tree_locate(const struct cbs_tree *tre
 	while (block) {
 		cbs_hook_visit();
 		if (unlikely(tree->count > CBS_TREE_LARGE)) {
-			cbs_block_prefetch(block->node.rb_left);
-			cbs_block_prefetch(block->node.rb_right);
+			prefetch(block->node.rb_left);
+			prefetch(block->node.rb_right);
 		}
 		if (block->range.limit <= addr) {
 			gap.below = block;

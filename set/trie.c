@@ -130,6 +130,7 @@ again:
 		cbs_record_write(fl, &changed, &node);
 		descend(&at, side, &child);
 	}
+	cbs_inband_flush();
 }
 
 /* The most records that one descent reads. */
@@ -243,6 +244,7 @@ void cbs_trie_add(struct cbs_freelist *fl, struct cbs_range range)
 
 	while (!add(fl, &one))
 		;
+	cbs_inband_flush();
 }
 
 /**
@@ -318,5 +320,6 @@ bool cbs_trie_remove(struct cbs_freelist *fl, struct cbs_range range)
 		count_loss(fl, &old.sub);
 		prune(fl, key_of(&old.sub), old.bit, &here.at.sub);
 	}
+	cbs_inband_flush();
 	return found;
 }
