@@ -17,7 +17,7 @@ struct device;
 #define CBS_POOL_FAIR		BIT(3)
 #define CBS_POOL_NO_LEAK_REPORT	BIT(4)
 
-/* The most pieces in a scattered allocation, all taken in one hold of the lock. */
+/* The most pieces in a scattered allocation. */
 #define CBS_SCATTER_MAX		4096
 
 /* The most calls that one struct cbs_prealloc can be filled for. */
@@ -43,7 +43,8 @@ struct device;
  *	A callback can come late, and in another task. A range that was listed
  *	gets its callback when it reaches the tree, which may be from the pool's
  *	work item. A cached range gets its callback when its cache is drained.
- *	None comes once cbs_pool_destroy() has begun.
+ *	A call that has paused may be finished by another, which then makes its
+ *	callbacks. None comes once cbs_pool_destroy() has begun.
  */
 struct cbs_pool_config {
 	const char *name;
