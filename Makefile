@@ -29,6 +29,7 @@ make replay          Run an allocation trace through the module, in QEMU
                        TRACE=file, FIT=first|last|best, GRAIN=bytes, PICTURE=file.svg
 make bench           Compare cbs with the kernel's allocators, in User-Mode Linux
                        TRACE=files or directory, WORKLOADS=names, ROUNDS=n, ONLY=names
+                       TOP_DOWN=pattern of the traces to replay top-down, under a limit
 make shell           Open a shell in a guest, with the module and the samples loaded
                        GDB=1 for the test kernel, stopped until gdb attaches
 make htmldocs        Build the manual, in build/html

@@ -59,19 +59,9 @@ static noinline void report(struct cbs *cbs, struct cbs_block *block, u64 old)
 }
 
 /* Unless a CBS is @plain, its index and its callbacks follow each change to a block. */
-static __always_inline u64 before_change(struct cbs *cbs, struct cbs_block *block, bool plain)
-{
-	if (!plain && cbs->tree.indexed)
-		cbs_index_erase(&cbs->tree.by_size, block);
-	return cbs_range_size(&block->range);
-}
-
-static __always_inline void after_change(struct cbs *cbs, struct cbs_block *block, u64 old,
-					 bool plain)
+static __always_inline void changed(struct cbs *cbs, struct cbs_block *block, u64 old, bool plain)
 {
 	cbs->version++;
-	if (!plain && cbs->tree.indexed && cbs_range_size(&block->range))
-		cbs_index_insert(&cbs->tree.by_size, block);
 	if (!plain && cbs->notify)
 		report(cbs, block, old);
 }
@@ -79,28 +69,38 @@ static __always_inline void after_change(struct cbs *cbs, struct cbs_block *bloc
 static __always_inline void resize(struct cbs *cbs, struct cbs_block *block, struct cbs_range range,
 				   bool grow, bool plain)
 {
-	u64 old = before_change(cbs, block, plain);
+	u64 old = cbs_range_size(&block->range);
 
 	cbs_tree_resize(&cbs->tree, block, range, grow);
-	after_change(cbs, block, old, plain);
+	if (!plain && cbs->tree.indexed)
+		cbs_index_move(&cbs->tree.by_size, block, grow);
+	changed(cbs, block, old, plain);
 }
 
 static __always_inline void erase(struct cbs *cbs, struct cbs_block *block, bool plain)
 {
-	u64 old = before_change(cbs, block, plain);
+	u64 old = cbs_range_size(&block->range);
 
+	if (!plain && cbs->tree.indexed)
+		cbs_index_erase(&cbs->tree.by_size, block);
 	cbs_tree_erase(&cbs->tree, block);
-	after_change(cbs, block, old, plain);
+	changed(cbs, block, old, plain);
 }
 
 /* Add a range that touches no other. It needs a spare block, or else a backing. */
 static __always_inline void add_isolated(struct cbs *cbs, struct cbs_gap gap,
 					 struct cbs_range range, bool plain)
 {
-	if (likely(cbs->tree.spares.count))
-		after_change(cbs, cbs_tree_insert(&cbs->tree, gap, range), 0, plain);
-	else
+	struct cbs_block *block;
+
+	if (unlikely(!cbs->tree.spares.count)) {
 		cbs_lists_add(cbs, range);
+		return;
+	}
+	block = cbs_tree_insert(&cbs->tree, gap, range);
+	if (!plain && cbs->tree.indexed)
+		cbs_index_insert(&cbs->tree.by_size, block);
+	changed(cbs, block, 0, plain);
 }
 
 /* Try for a spare block. Returns whether add_isolated() may be called. */
@@ -194,10 +194,13 @@ int cbs_core_take(struct cbs *cbs, struct cbs_block *block, u64 base, u64 limit,
 	return take(cbs, block, base, limit, gfp, true);
 }
 
-/* The copy of cbs_core_take() for the low end of a block in a plain CBS. */
+/* The copy of cbs_core_take() for the low end of a block. */
 void cbs_core_take_low(struct cbs *cbs, struct cbs_block *block, u64 limit)
 {
-	take(cbs, block, block->range.base, limit, 0, true);
+	if (likely(cbs_core_plain(cbs)))
+		take(cbs, block, block->range.base, limit, 0, true);
+	else
+		take_any(cbs, block, block->range.base, limit, 0);
 }
 
 int cbs_core_delete(struct cbs *cbs, u64 base, u64 limit, gfp_t gfp)

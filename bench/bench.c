@@ -36,6 +36,12 @@ static char *only = "";
 module_param(only, charp, 0);
 MODULE_PARM_DESC(only, "If not empty, the contenders to run, with commas between");
 
+static bool top_down;
+module_param(top_down, bool, 0);
+MODULE_PARM_DESC(top_down, "Ask for the highest address under a limit, as dma-iommu does");
+
+u64 top_down_limit;
+
 struct contender {
 	const struct allocator *with;
 	bool created, cut_short;
@@ -48,9 +54,9 @@ struct contender {
 };
 
 static struct contender contenders[] = {
-	{ &with_cbs }, { &with_cbs_percpu }, { &with_cbs_list }, { &with_gen_pool },
-	{ &with_drm_mm_low }, { &with_drm_mm_best }, { &with_maple }, { &with_iova },
-	{ &with_buddy },
+	{ &with_cbs }, { &with_cbs_percpu }, { &with_cbs_best }, { &with_cbs_list },
+	{ &with_gen_pool }, { &with_drm_mm_low }, { &with_drm_mm_best }, { &with_maple },
+	{ &with_iova }, { &with_buddy },
 };
 
 #define END_OF_CONTENDERS	(contenders + ARRAY_SIZE(contenders))
@@ -100,7 +106,7 @@ static void check(struct contender *c, const struct cbs_event *event, unsigned l
 		c->live--;
 		return;
 	}
-	if (addr < job.space || addr + event->size > 2 * job.space ||
+	if (addr < job.space || addr + event->size > (top_down_limit ?: 2 * job.space) ||
 	    !IS_ALIGNED(addr, event->align ?: 1) ||
 	    find_next_bit(taken, first + count, first) < first + count) {
 		c->out = "wrong-answer";
@@ -258,7 +264,7 @@ static bool chosen(const struct contender *c)
 	size_t len = strlen(c->with->name);
 	const char *at;
 
-	if (c->with == &with_cbs_list && !job.starved)
+	if ((c->with == &with_cbs_list && !job.starved) || (c->with->upwards_only && top_down))
 		return false;
 	for (at = only; *at; at += strcspn(at, ","), at += *at == ',')
 		if (!strncmp(at, c->with->name, len) && strchr(",", at[len]))
@@ -308,6 +314,7 @@ static int __init bench_init(void)
 		times = vzalloc(array_size(round_size(), sizeof(*times)));
 		err = times ? 0 : -ENOMEM;
 	}
+	top_down_limit = top_down ? job.space + job.space / 4 * 3 : 0;
 	if (!err)
 		race(times);
 	vfree(times);

@@ -42,6 +42,7 @@ struct job {
  * @run: Runs events, keeping each slot's address in @addrs.
  * @metadata: The bytes that it holds now, with @live allocations.
  * @destroy: Destroys the pool, in which only the pins are left.
+ * @upwards_only: Whether it sits out a top-down run.
  */
 struct allocator {
 	const char *name;
@@ -50,7 +51,11 @@ struct allocator {
 	int (*run)(const struct cbs_event *event, size_t count, u64 *addrs);
 	size_t (*metadata)(size_t live);
 	void (*destroy)(void);
+	bool upwards_only;
 };
+
+/* If not 0, every request is for the highest address that ends at or below this. */
+extern u64 top_down_limit;
 
 /* The loop is compiled into each contender, so that it adds no indirect call. */
 static __always_inline int run_events(const struct cbs_event *event, size_t count, u64 *addrs,
@@ -66,8 +71,8 @@ static __always_inline int run_events(const struct cbs_event *event, size_t coun
 	return 0;
 }
 
-extern const struct allocator with_cbs, with_cbs_percpu, with_cbs_list, with_gen_pool,
-	with_drm_mm_low, with_drm_mm_best, with_maple, with_iova, with_buddy;
+extern const struct allocator with_cbs, with_cbs_percpu, with_cbs_best, with_cbs_list,
+	with_gen_pool, with_drm_mm_low, with_drm_mm_best, with_maple, with_iova, with_buddy;
 
 int job_create(struct job *job, const char *name, size_t timed);
 

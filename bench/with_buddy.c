@@ -92,4 +92,5 @@ static void destroy(void)
 	vfree(lists);
 }
 
-const struct allocator with_buddy = { "drm_buddy", create, pin, run, metadata, destroy };
+/* Under a limit it takes the lowest address, even if it is told to go top-down. */
+const struct allocator with_buddy = { "drm_buddy", create, pin, run, metadata, destroy, true };

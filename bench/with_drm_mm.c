@@ -40,8 +40,9 @@ static __always_inline int alloc(struct peer *peer, const struct cbs_event *even
 	int err;
 
 	spin_lock_irqsave(&peer->lock, irq);
-	err = drm_mm_insert_node_generic(&peer->mm, node, event->size,
-					 event->align > GRAIN ? event->align : 0, 0, mode);
+	err = drm_mm_insert_node_in_range(&peer->mm, node, event->size,
+					  event->align > GRAIN ? event->align : 0, 0, 0,
+					  top_down_limit ?: U64_MAX, mode);
 	spin_unlock_irqrestore(&peer->lock, irq);
 	*addr = node->start;
 	return err;
@@ -73,7 +74,7 @@ static int low_pin(u32 slot, u64 addr, u64 size)
 
 static __always_inline int low_alloc(const struct cbs_event *event, u64 *addr)
 {
-	return alloc(&low, event, addr, DRM_MM_INSERT_LOW);
+	return alloc(&low, event, addr, top_down_limit ? DRM_MM_INSERT_HIGH : DRM_MM_INSERT_LOW);
 }
 
 static __always_inline void low_free(const struct cbs_event *event, u64 addr)
@@ -126,5 +127,5 @@ static void best_destroy(void)
 }
 
 const struct allocator with_drm_mm_best = {
-	"drm_mm-best", best_create, best_pin, best_run, metadata, best_destroy
+	"drm_mm-best", best_create, best_pin, best_run, metadata, best_destroy, true
 };

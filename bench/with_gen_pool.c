@@ -55,4 +55,4 @@ static void destroy(void)
 	gen_pool_destroy(peer);
 }
 
-const struct allocator with_gen_pool = { "gen_pool", create, pin, run, metadata, destroy };
+const struct allocator with_gen_pool = { "gen_pool", create, pin, run, metadata, destroy, true };

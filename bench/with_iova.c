@@ -13,7 +13,7 @@ static int create(u64 space, size_t slots)
 
 	if (err)
 		return err;
-	last_pfn = (2 * space - 1) >> GRAIN_SHIFT;
+	last_pfn = ((top_down_limit ?: 2 * space) - 1) >> GRAIN_SHIFT;
 	init_iova_domain(&domain, GRAIN, space >> GRAIN_SHIFT);
 	return iova_domain_init_rcaches(&domain);
 }

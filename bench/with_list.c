@@ -69,4 +69,4 @@ static void destroy(void)
 }
 
 /* Its one workload has no holes to pin. */
-const struct allocator with_cbs_list = { "cbs-list", create, NULL, run, metadata, destroy };
+const struct allocator with_cbs_list = { "cbs-list", create, NULL, run, metadata, destroy, true };

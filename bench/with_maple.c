@@ -7,11 +7,12 @@
 #include "bench.h"
 
 static struct maple_tree tree;
-static unsigned long first;
+static unsigned long first, last;
 
 static int create(u64 space, size_t slots)
 {
 	first = space >> GRAIN_SHIFT;
+	last = ((top_down_limit ?: 2 * space) >> GRAIN_SHIFT) - 1;
 	mt_init_flags(&tree, MT_FLAGS_ALLOC_RANGE);
 	return 0;
 }
@@ -30,7 +31,10 @@ static int alloc_aligned(const struct cbs_event *event, unsigned long *index)
 	int err;
 
 	mtree_lock(&tree);
-	err = mas_empty_area(&mas, first, 2 * first - 1, size + align - 1);
+	if (top_down_limit)
+		err = mas_empty_area_rev(&mas, first, last, size + align - 1);
+	else
+		err = mas_empty_area(&mas, first, last, size + align - 1);
 	if (!err) {
 		*index = round_up(mas.index, align);
 		mas_set_range(&mas, *index, *index + size - 1);
@@ -47,10 +51,12 @@ static __always_inline int alloc(const struct cbs_event *event, u64 *addr)
 
 	if (event->align > GRAIN)
 		err = alloc_aligned(event, &index);
+	else if (top_down_limit)
+		err = mtree_alloc_rrange(&tree, &index, xa_mk_value(event->slot),
+					 event->size >> GRAIN_SHIFT, first, last, GFP_KERNEL);
 	else
 		err = mtree_alloc_range(&tree, &index, xa_mk_value(event->slot),
-					event->size >> GRAIN_SHIFT, first, 2 * first - 1,
-					GFP_KERNEL);
+					event->size >> GRAIN_SHIFT, first, last, GFP_KERNEL);
 	*addr = (u64)index << GRAIN_SHIFT;
 	return err;
 }

@@ -61,8 +61,8 @@ EXPORT_SYMBOL_GPL(cbs_pool_create);
 
 /**
  * cbs_pool_destroy() - Destroy a pool, and log what is still allocated from it.
- * @pool: The pool, on which no other call may be in progress. NULL and an
- *	ERR_PTR() are ignored.
+ * @pool: The pool, on which no other call may be in progress: a free that
+ *	has woken a waiter may not have returned yet. NULL and an ERR_PTR() are ignored.
  *
  * %CBS_POOL_NO_LEAK_REPORT turns the log off.
  *

@@ -5,7 +5,7 @@
 #include <linux/sched/mm.h>
 
 #include "args.h"
-#include "cache.h"
+#include "cache/cache.h"
 #include "call.h"
 
 /* A call that allocates for a request. */
@@ -22,7 +22,9 @@ static inline int alloc_attempt(struct cbs_call *call)
 	return cbs_space_alloc(call->pool, &call->supply, &call->progress, &a->q, a->addr, false);
 }
 
-static int alloc(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp, u64 *addr)
+/* @cache, unless it is NULL, has missed. */
+static noinline int alloc(struct cbs_pool *pool, struct cbs_cache *cache,
+			  const struct cbs_request *req, gfp_t gfp, u64 *addr)
 {
 	struct alloc_call a = { { pool, cbs_supply_for(req, gfp) }, .addr = addr };
 	int err = cbs_check_pool(pool) ?: addr ? cbs_make_query(pool, req, &a.q) : -EINVAL;
@@ -31,46 +33,50 @@ static int alloc(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp
 		return err;
 	might_alloc(a.call.supply.gfp);
 
-	if (a.q.size > pool->cached_max || req->prealloc ||
-	    !cbs_cache_alloc(pool, &a.q, gfp, addr, false)) {
+	if (!cache || !cbs_cache_refill(pool, cache, req, &a.q, gfp, addr)) {
+		a.call.window = &a.q.window;
 		err = cbs_call_run(&a.call, alloc_attempt);
 		cbs_call_end_alloc(&a.call, req, err);
 	}
+	if (cache && unlikely(cbs_cache_has_retired(cache)))
+		cbs_flush_cache(pool, cache, &a.call.supply);
 	if (likely(!err))
 		trace_cbs_alloc(pool, *addr, a.q.size, req->align);
 	return err;
 }
 
-/* The same with @quick, in one hold of one lock. Returns false if alloc() must do it. */
-static __always_inline bool alloc_quickly(struct cbs_pool *pool, u64 size, gfp_t gfp, u64 *addr)
+/* The same with @quick, in one hold of the lock. Returns false if alloc() must do it. */
+static __always_inline bool alloc_quickly(struct cbs_pool *pool, const struct cbs_request *req,
+					  gfp_t gfp, u64 *addr)
 {
-	struct cbs_query q = { .size = size };
+	struct cbs_query q = { .size = req->size, .fit = req->fit };
 	struct cbs_supply supply = { gfp };
 	unsigned long irq;
 	bool done;
 
-	if (unlikely(cbs_check_pool(pool) || !addr || cbs_round_size(pool, &q.size)))
+	if (unlikely(cbs_round_size(pool, &q.size)))
 		return false;
-	might_alloc(gfp);
-
-	if (q.size <= pool->cached_max) {
-		done = cbs_cache_alloc(pool, &q, gfp, addr, true);
-	} else {
-		irq = cbs_pool_lock(pool);
-		done = likely(cbs_pool_is_open(pool)) &&
-		       !cbs_space_alloc(pool, &supply, NULL, &q, addr, true);
-		if (likely(done))
-			cbs_reserve_tidy(pool, &supply, true);
-		cbs_pool_unlock(pool, irq);
-	}
+	irq = cbs_pool_lock(pool);
+	done = likely(cbs_pool_is_open(pool)) &&
+	       !cbs_space_alloc(pool, &supply, NULL, &q, addr, true);
 	if (likely(done))
-		trace_cbs_alloc(pool, *addr, q.size, 0);
+		cbs_reserve_tidy(pool, &supply, true);
+	cbs_pool_unlock(pool, irq);
+	if (likely(done))
+		trace_cbs_alloc(pool, *addr, q.size, req->align);
 	return done;
 }
 
-static noinline int alloc_size(struct cbs_pool *pool, u64 size, gfp_t gfp, u64 *addr)
+static noinline bool alloc_with_quickly(struct cbs_pool *pool, const struct cbs_request *req,
+					gfp_t gfp, u64 *addr)
 {
-	return alloc(pool, &(struct cbs_request){ .size = size }, gfp, addr);
+	return cbs_size_only(pool, req) && alloc_quickly(pool, req, gfp, addr);
+}
+
+static noinline int alloc_size(struct cbs_pool *pool, struct cbs_cache *cache, u64 size, gfp_t gfp,
+			       u64 *addr)
+{
+	return alloc(pool, cache, &(struct cbs_request){ .size = size }, gfp, addr);
 }
 
 /**
@@ -87,9 +93,17 @@ static noinline int alloc_size(struct cbs_pool *pool, u64 size, gfp_t gfp, u64 *
  */
 int cbs_pool_alloc(struct cbs_pool *pool, u64 size, gfp_t gfp, u64 *addr)
 {
-	if (likely(alloc_quickly(pool, size, gfp, addr)))
-		return 0;
-	return cbs_pool_result(pool, alloc_size(pool, size, gfp, addr), 0, size);
+	const struct cbs_request req = { .size = size };
+	struct cbs_cache *cache = NULL;
+
+	if (likely(!cbs_check_pool(pool) && addr)) {
+		might_alloc(gfp);
+		cache = cbs_cache_here(pool);
+		if (likely(cache ? cbs_cache_pop(pool, cache, &req, addr) :
+				   alloc_quickly(pool, &req, gfp, addr)))
+			return 0;
+	}
+	return cbs_pool_result(pool, alloc_size(pool, cache, size, gfp, addr), 0, size);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_alloc);
 
@@ -107,7 +121,16 @@ EXPORT_SYMBOL_GPL(cbs_pool_alloc);
  */
 int cbs_pool_alloc_with(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp, u64 *addr)
 {
-	return cbs_pool_result(pool, alloc(pool, req, gfp, addr), 0, req ? req->size : 0);
+	struct cbs_cache *cache = NULL;
+
+	if (likely(!cbs_check_pool(pool) && req && addr)) {
+		might_alloc(cbs_supply_for(req, gfp).gfp);
+		cache = cbs_cache_here(pool);
+		if (likely(cache ? cbs_cache_pop(pool, cache, req, addr) :
+				   alloc_with_quickly(pool, req, gfp, addr)))
+			return 0;
+	}
+	return cbs_pool_result(pool, alloc(pool, cache, req, gfp, addr), 0, req ? req->size : 0);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_alloc_with);
 
@@ -127,9 +150,13 @@ EXPORT_SYMBOL_GPL(cbs_pool_alloc_with);
  */
 int cbs_pool_alloc_mapped(struct cbs_pool *pool, u64 size, gfp_t gfp, struct cbs_span *buffer)
 {
+	struct cbs_cache *cache = cbs_check_pool(pool) || !buffer ? NULL : cbs_cache_here(pool);
+	struct cbs_request req = { .size = size };
+	int err = 0;
 	u64 addr;
-	int err = alloc_size(pool, size, gfp, buffer ? &addr : NULL);
 
+	if (!cache || !cbs_cache_pop(pool, cache, &req, &addr))
+		err = alloc(pool, cache, &req, gfp, buffer ? &addr : NULL);
 	/* A span cannot be removed while part of it is allocated. */
 	if (!err && cbs_pool_lookup(pool, addr, buffer))
 		buffer->size = round_up(size, pool->free.grain);
@@ -234,6 +261,7 @@ int cbs_pool_alloc_scatter(struct cbs_pool *pool, const struct cbs_request *req,
 	might_alloc(s.one.call.supply.gfp);
 
 	s.one.addr = &pieces->base;
+	s.one.call.window = &q->window;
 	err = cbs_call_run(&s.one.call, scatter_attempt);
 	cbs_call_end_alloc(&s.one.call, req, err);
 	for (i = 0; i < s.many.count && !err; i++)

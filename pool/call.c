@@ -17,7 +17,7 @@
 #include <linux/percpu.h>
 #include <linux/sched/signal.h>
 
-#include "cache.h"
+#include "cache/cache.h"
 #include "call.h"
 
 static void restart(struct cbs_call *call)
@@ -35,9 +35,11 @@ static void enqueue(struct cbs_call *call, cbs_attempt_fn attempt)
 static void let_others_in(struct cbs_call *call)
 	__must_hold(&call->pool->lock)
 {
+	bool may_sleep = gfpflags_allow_blocking(call->supply.gfp);
+
 	cbs_call_unlock(call);
 	cbs_hook_pause();
-	if (gfpflags_allow_blocking(call->supply.gfp))
+	if (may_sleep)
 		cond_resched();
 	cbs_call_lock(call);
 }
@@ -46,6 +48,7 @@ static void let_others_in(struct cbs_call *call)
 static void advance_queue(struct cbs_call *helper)
 {
 	struct cbs_call *oldest = list_first_entry(&helper->pool->queue, struct cbs_call, link);
+	struct cbs *set = &helper->pool->free;
 	gfp_t gfp = oldest->supply.gfp;
 
 	/* The charge would go to the helper's cgroup. */
@@ -55,15 +58,20 @@ static void advance_queue(struct cbs_call *helper)
 	oldest->supply.gfp |= gfp;
 	if (oldest->result != -EINPROGRESS)
 		list_del(&oldest->link);
+	/* For what it has done without counting, since another call may follow in this hold. */
+	set->budget = min_t(s64, set->budget, CBS_CALL_STEPS) - CBS_CALL_STEPS / 4;
+	cbs_core_charge(set, 0);
 }
 
+/* Several short calls end in one hold, so the queue shrinks faster than it grows. */
 static int work_through_queue(struct cbs_call *call)
 	__must_hold(&call->pool->lock)
 {
 	while (call->result == -EINPROGRESS) {
-		let_others_in(call);
-		if (call->result == -EINPROGRESS)
+		if (call->pool->free.budget > 0)
 			advance_queue(call);
+		else
+			let_others_in(call);
 	}
 	return call->result;
 }
@@ -115,13 +123,38 @@ static int refill_unlocked(struct cbs_call *call)
 void cbs_call_drain_caches(struct cbs_call *call)
 	__must_hold(&call->pool->lock)
 {
-	if (!cbs_call_may_miss_cached(call))
+	if (!call->pool->caches || call->drained)
 		return;
 	call->drained = true;
-	WRITE_ONCE(call->pool->bypass, call->pool->bypass + 1);
+	atomic_inc(&call->pool->bypass);
 	cbs_call_unlock(call);
 	cbs_drain_caches(call->pool, &call->supply);
 	cbs_call_lock(call);
+}
+
+/* Whether the caches may hold the room, or the reserve, whose lack gave @err. */
+static bool drain_may_help(const struct cbs_call *call, int err)
+{
+	if (err == -ENOMEM)
+		return call->pool->caches && !call->drained;
+	return (err == -ENOSPC || err == -EBUSY) && cbs_call_may_miss_cached(call);
+}
+
+/* Keep the caches out of a window that is full, so that the next failure there is cheap. */
+static void close_window(struct cbs_call *call)
+{
+	struct cbs_range window = *call->window;
+	struct cbs_pool *pool = call->pool;
+
+	pool->closed_failures++;
+	if (!call->drained)
+		return;
+	/* Every cache is empty now, so an earlier window can stay closed, with all between. */
+	if (cbs_range_size(&pool->closed)) {
+		window.base = min(window.base, pool->closed.base);
+		window.limit = max(window.limit, pool->closed.limit);
+	}
+	cbs_pool_set_closed(pool, window);
 }
 
 /* @attempt has failed with @err. Returns the call's result. */
@@ -131,15 +164,15 @@ int cbs_call_recover(struct cbs_call *call, cbs_attempt_fn attempt, int err)
 	do {
 		if (err == -EAGAIN)
 			err = refill_unlocked(call);
-		/* The caches may hold the room, or the reserve, that was lacking. */
-		if (err && (!cbs_call_may_miss_cached(call) ||
-			    (err != -ENOSPC && err != -EBUSY && err != -ENOMEM)))
+		if (err && !drain_may_help(call, err))
 			break;
 		if (err)
 			cbs_call_drain_caches(call);
 		restart(call);
 		err = cbs_call_attempt(call, attempt);
 	} while (err);
+	if (err == -ENOSPC && call->window)
+		close_window(call);
 	return err;
 }
 
@@ -155,7 +188,7 @@ void cbs_call_record_failure(struct cbs_call *call, const struct cbs_request *re
 		return;
 	restart(call);
 	/* A call that names an address should not walk a whole list, so a bound will do. */
-	if (err != -EBUSY && cbs_lists_any_plain(&call->pool->free))
+	if (err != -EBUSY && call->pool->free.listed.count)
 		cbs_call_attempt(call, measure);
 	cbs_space_record_failure(call->pool, req, err);
 }
@@ -192,53 +225,53 @@ struct flush_call {
 	struct cbs_range range;
 };
 
-/* With an empty range, this only waits for the calls before it. */
 static int flush_attempt(struct cbs_call *call)
 {
 	struct cbs_range range = container_of(call, struct flush_call, call)->range;
-	struct cbs_pool *pool = call->pool;
 
-	if (!cbs_range_size(&range))
-		return 0;
-	if (cbs_core_seek(&pool->free, range.base))
-		return -EINPROGRESS;
-	if (cbs_space_give_back(pool, range, 0, cbs_supply_atomic(&call->supply)))
-		cbs_cache_report_double_free(pool, range.base, cbs_range_size(&range));
-	return 0;
+	return cbs_range_size(&range) ?
+	       cbs_cache_give_back(call->pool, range, cbs_supply_atomic(&call->supply)) : 0;
+}
+
+/* One batch, under both locks. Returns 0, -EINPROGRESS if it has queued @flush, or -ENOMEM. */
+static int flush_batch(struct cbs_cache *cache, struct flush_call *flush)
+{
+	struct cbs_pool *pool = flush->call.pool;
+	unsigned long irq = cbs_pool_lock(pool);
+	int err = cbs_cache_flush(pool, cache, &flush->call.supply);
+
+	if (err == -EINPROGRESS) {
+		flush->range = cbs_cache_send_next(cache);
+		enqueue(&flush->call, flush_attempt);
+	}
+	cbs_pool_unlock(pool, irq);
+	return err;
 }
 
 /*
- * Give back the @count oldest ranges of @size. One that cannot go at once joins
+ * Give back a cache's strays and retired ranges. One that cannot go at once joins
  * the queue under both locks, so that it is never where a later call cannot see it.
  */
-static noinline void drain_magazine(struct cbs_pool *pool, struct cbs_cache *cache, u64 size,
-				    unsigned int count, const struct cbs_supply *supply)
+void cbs_flush_cache(struct cbs_pool *pool, struct cbs_cache *cache,
+		     const struct cbs_supply *supply)
 {
-	struct cbs_magazine *mag = cbs_magazine_for(pool, cache, size);
+	struct flush_call flush = { { pool, *supply } };
+	bool more = true;
 	int err = 0;
 
-	while (count && err != -ENOMEM) {
-		struct flush_call flush = { { pool, *supply } };
+	while (more && err != -ENOMEM) {
 		unsigned long irq = cbs_cache_lock(cache);
 
-		cbs_call_lock(&flush.call);
-		count = min(count, mag->count);
-		err = count ? cbs_cache_flush(pool, mag, size, &count, supply) : 0;
-		/* Only with a list can it be sure to arrive. */
-		if (err == -EINPROGRESS && cbs_lists_at(&pool->free, mag->addrs[0])->grain) {
-			flush.range = (struct cbs_range){ mag->addrs[0], mag->addrs[0] + size };
-			cbs_magazine_drop_oldest(mag, 1);
-			count--;
-		}
-		if (err == -EINPROGRESS)
-			enqueue(&flush.call, flush_attempt);
-		cbs_call_unlock(&flush.call);
+		more = cbs_cache_next_to_go(cache, cbs_supply_atomic(supply), &flush.range);
+		/* Except in a drain, others may go on adding strays. Leave those to them. */
+		more &= atomic_read(&pool->bypass) || cbs_cache_has_retired(cache);
+		err = more ? flush_batch(cache, &flush) : 0;
 		cbs_cache_unlock(cache, irq);
-
 		if (err == -EINPROGRESS) {
 			cbs_call_lock(&flush.call);
-			work_through_queue(&flush.call);
-			cbs_call_end(&flush.call, 0);
+			err = work_through_queue(&flush.call);
+			cbs_call_end(&flush.call, err);
+			cbs_cache_end_sending(cache, flush.range, err);
 		}
 	}
 }
@@ -248,18 +281,18 @@ void cbs_drain_cache_of(struct cbs_pool *pool, unsigned int cpu, const struct cb
 {
 	struct cbs_cache *cache = per_cpu_ptr(pool->caches, cpu);
 	unsigned long irq = cbs_cache_lock(cache);
-	unsigned int counts[CBS_CACHE_SIZES];
-	int i;
+	bool used = cache->memory;
 
-	/* It may be about to be removed. And under the bypass, no free gets in after this. */
-	cache->span = (struct cbs_range){};
-	for (i = 0; i < CBS_CACHE_SIZES; i++)
-		counts[i] = cache->magazines[i].count;
+	if (used) {
+		/* So that nothing new comes in, and this ends. */
+		atomic_inc(&pool->bypass);
+		cbs_cache_retire_all(pool, cache);
+	}
 	cbs_cache_unlock(cache, irq);
-
-	for (i = 0; i < CBS_CACHE_SIZES; i++)
-		if (counts[i])
-			drain_magazine(pool, cache, (i + 1) * pool->free.grain, counts[i], supply);
+	if (used) {
+		cbs_flush_cache(pool, cache, supply);
+		atomic_dec(&pool->bypass);
+	}
 }
 
 void cbs_drain_caches(struct cbs_pool *pool, const struct cbs_supply *supply)

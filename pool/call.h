@@ -15,6 +15,7 @@
 
 #include "space/space.h"
 
+struct cbs_cache;
 struct cbs_call;
 
 /*
@@ -28,6 +29,8 @@ typedef int (*cbs_attempt_fn)(struct cbs_call *call);
  * @pool: The pool.
  * @supply: How the call gets blocks.
  * @irq: The interrupt state to restore.
+ * @window: If not NULL, the only addresses that could be of use to it.
+ * @closed_version: That of the pool when the call began.
  * @drained: Whether it has raised the pool's bypass and drained the caches.
  * @result: While it is queued, -EINPROGRESS until its attempt has ended.
  * @attempt: Its attempt, while it is queued.
@@ -38,6 +41,8 @@ struct cbs_call {
 	struct cbs_pool *pool;
 	struct cbs_supply supply;
 	unsigned long irq;
+	const struct cbs_range *window;
+	unsigned long closed_version;
 	bool drained;
 	int result;
 	cbs_attempt_fn attempt;
@@ -65,7 +70,9 @@ void cbs_call_record_failure(struct cbs_call *call, const struct cbs_request *re
 int cbs_call_sleep(struct cbs_call *call, struct cbs_waiter *waiter, unsigned long start,
 		   long timeout) __must_hold(&call->pool->lock);
 
-/* These two take the locks themselves, for one batch at a time. */
+/* These three take the locks themselves, for one batch at a time. */
+void cbs_flush_cache(struct cbs_pool *pool, struct cbs_cache *cache,
+		     const struct cbs_supply *supply);
 void cbs_drain_cache_of(struct cbs_pool *pool, unsigned int cpu, const struct cbs_supply *supply);
 void cbs_drain_caches(struct cbs_pool *pool, const struct cbs_supply *supply);
 
@@ -85,7 +92,12 @@ static __always_inline void cbs_call_unlock(struct cbs_call *call)
 /* Whether the caches may hold free ranges that the call cannot see. */
 static __always_inline bool cbs_call_may_miss_cached(const struct cbs_call *call)
 {
-	return call->pool->caches && !call->drained;
+	const struct cbs_pool *pool = call->pool;
+
+	if (!pool->caches || call->drained)
+		return false;
+	return !call->window || call->closed_version != pool->closed_version ||
+	       !cbs_range_holds(&pool->closed, call->window->base, call->window->limit);
 }
 
 /* Run @attempt once, to its end. May drop the lock. */
@@ -111,6 +123,7 @@ static __always_inline int cbs_call_run(struct cbs_call *call, cbs_attempt_fn at
 	__acquires(&call->pool->lock)
 {
 	cbs_call_lock(call);
+	call->closed_version = call->pool->closed_version;
 	return cbs_call_persist(call, attempt);
 }
 
@@ -131,7 +144,7 @@ static __always_inline void cbs_call_end(struct cbs_call *call, int err)
 	struct cbs_pool *pool = call->pool;
 
 	if (unlikely(call->drained))
-		WRITE_ONCE(pool->bypass, pool->bypass - 1);
+		atomic_dec(&pool->bypass);
 	cbs_reserve_tidy(pool, &call->supply, !err);
 	cbs_call_unlock(call);
 }

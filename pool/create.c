@@ -2,11 +2,10 @@
 /* Setting a pool up, and tearing it down with a report of what has leaked. */
 #define pr_fmt(fmt) "cbs: " fmt
 
-#include <linux/percpu.h>
 #include <linux/sched.h>
 #include <linux/slab.h>
 
-#include "cache.h"
+#include "cache/cache.h"
 #include "call.h"
 #include "create.h"
 #include "drain.h"
@@ -104,8 +103,7 @@ void cbs_pool_stop_callbacks(struct cbs_pool *pool)
 void cbs_pool_delete(struct cbs_pool *pool)
 {
 	cbs_drain_caches(pool, CBS_SUPPLY_ATOMIC);
-	free_percpu(pool->caches);
-	pool->caches = NULL;
+	cbs_cache_destroy(pool);
 	cbs_reserve_cancel_tidying(pool);
 	if (pool->reports_leaks)
 		report_leaks(pool);

@@ -23,7 +23,7 @@ static int drain_attempt(struct cbs_call *call)
 	struct cbs_spares *spares = &set->tree.spares;
 
 	cbs_spares_move(spares, &d->fresh);
-	set->budget = cbs_hook_budget(CBS_BATCH_STEPS);
+	set->budget += cbs_hook_budget(CBS_BATCH_STEPS - CBS_CALL_STEPS);
 	cbs_core_drain(set, CBS_TIDY_BATCH, 0);
 	d->done = cbs_reserve_trim(call->pool);
 	d->wanted = min(set->listed.count, CBS_TIDY_BATCH);

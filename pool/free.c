@@ -8,7 +8,7 @@
 #include <linux/sched/mm.h>
 
 #include "args.h"
-#include "cache.h"
+#include "cache/cache.h"
 #include "call.h"
 
 /* A call on the allocation @whole. What @other is depends on the call. */
@@ -75,12 +75,16 @@ static __always_inline int free_to_space(struct cbs_pool *pool, struct cbs_range
  */
 int cbs_pool_free(struct cbs_pool *pool, u64 addr, u64 size)
 {
+	struct cbs_cache *cache;
 	struct cbs_range range;
 	int err = cbs_check_pool(pool) ?: cbs_make_range(pool, addr, size, &range);
 
 	if (unlikely(err))
 		return cbs_pool_result(pool, err, addr, size);
-	err = cbs_range_size(&range) <= pool->cached_max ? cbs_cache_free(pool, range) : -EAGAIN;
+	cache = cbs_cache_here(pool);
+	err = cache ? cbs_cache_push(pool, cache, range) : -EAGAIN;
+	if (cache && unlikely(cbs_cache_has_retired(cache)))
+		cbs_flush_cache(pool, cache, CBS_SUPPLY_ATOMIC);
 	if (err == -EAGAIN)
 		err = free_to_space(pool, range);
 	return cbs_pool_result(pool, err, addr, size);

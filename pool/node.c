@@ -96,6 +96,7 @@ int cbs_node_insert(struct cbs_nodes *nodes, struct cbs_node *node, const struct
 	might_alloc(n.call.supply.gfp);
 	cbs_color_query(&n.q, &n.filter, nodes, color);
 
+	n.call.window = &n.q.window;
 	err = cbs_call_run(&n.call, insert_attempt);
 	cbs_call_end_alloc(&n.call, req, err);
 	if (!err)

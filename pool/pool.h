@@ -4,7 +4,7 @@
  *
  *	the exported calls	check arguments, trace, log
  *	call.h			the frame: lock, attempt, recover, try again
- *	cache.h			keep small ranges out of the tree, on each CPU
+ *	cache/			keep free ranges out of the tree, on each CPU
  *	space/			place, take, give back; under the lock throughout
  *	this file		the state
  *
@@ -74,9 +74,8 @@ struct cbs_history {
  * @lock: Guards the fields down to @nr_records.
  * @queue: The calls that have paused and need the pool to stay as it is, oldest
  *	first, and those that have come since. See call.c.
- * @cached_max: The largest size that goes through @caches, or 0.
  * @caches: The per-CPU caches, or NULL.
- * @bypass: While it is not 0 the caches take nothing. Read under their locks.
+ * @bypass: While it is not 0 the caches make no bins. Read under their locks.
  * @parts: The number of allocations plus the number of spans: L + S. It is
  *	never less than F. See space/reserve.h.
  * @unlisted: The bytes in spans that have no list. If any, the pool keeps a reserve.
@@ -90,6 +89,12 @@ struct cbs_history {
  * @nr_banks: How many banks they are of.
  * @shapes: Those for which the tree of @free keeps hints.
  * @history: For debugfs.
+ * @caches_with_bins: How many of @caches have any.
+ * @cached: The sum of the sizes of the cached ranges, as each cache last reported it.
+ * @peak_live: The most that a cache has seen in use, without the cached ranges.
+ * @closed: A window in which no cache has a range, or takes one.
+ * @closed_version: Changes whenever @closed does.
+ * @closed_failures: How many requests have found no room in it.
  * @records: One for each allocation. See pool/space/debug.c.
  * @nr_records: How many there are.
  * @work: Empties the list, and frees surplus blocks.
@@ -109,9 +114,8 @@ struct cbs_history {
 struct cbs_pool {
 	spinlock_t lock;	/* taken with interrupts off */
 	struct list_head queue;
-	u64 cached_max;
 	struct cbs_cache __percpu *caches;
-	unsigned int bypass;
+	atomic_t bypass;
 	unsigned long parts;
 	u64 unlisted;
 	struct list_head waiters;
@@ -124,6 +128,10 @@ struct cbs_pool {
 	unsigned long nr_banks;
 	struct cbs_history history;
 	struct cbs_shapes shapes;
+	atomic_t caches_with_bins;
+	u64 cached, peak_live;
+	struct cbs_range closed;
+	unsigned long closed_version, closed_failures;
 	struct rb_root records;
 	unsigned long nr_records;
 
@@ -165,6 +173,12 @@ static __always_inline void cbs_pool_unlock(struct cbs_pool *pool, unsigned long
 static __always_inline bool cbs_pool_is_open(const struct cbs_pool *pool)
 {
 	return list_empty(&pool->queue);
+}
+
+static inline void cbs_pool_set_closed(struct cbs_pool *pool, struct cbs_range window)
+{
+	pool->closed = window;
+	pool->closed_version++;
 }
 
 /* The bytes that are allocated or cached. */

@@ -5,7 +5,7 @@
 #include <linux/string.h>
 
 #include "args.h"
-#include "cache.h"
+#include "cache/cache.h"
 #include "call.h"
 #include "query.h"
 
@@ -32,10 +32,12 @@ void cbs_pool_snapshot(struct cbs_pool *pool, struct cbs_pool_stats *stats,
 		       struct cbs_history *history)
 {
 	struct stats_call s = { CBS_CALL(pool, 0), stats, history };
+	/* The drain frees this, but only until the caches are next used. */
+	size_t in_caches = cbs_cache_bytes(pool);
 
 	cbs_drain_caches(pool, CBS_SUPPLY_ATOMIC);
 	cbs_call_once(&s.call, stats_attempt);
-	stats->metadata += cbs_cache_bytes(pool);
+	stats->metadata += in_caches;
 }
 
 /**

@@ -3,7 +3,8 @@
 #
 # Run the traces in $TRACE (a file, a directory of *.trace, or several of either
 # with spaces between) and the generated $WORKLOADS, each in a fresh User-Mode
-# Linux. $ROUNDS and $ONLY go to bench/bench.c.
+# Linux. $ROUNDS and $ONLY go to bench/bench.c. The traces whose names match the
+# pattern $TOP_DOWN are replayed top-down under a limit.
 
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
@@ -16,7 +17,7 @@ for workload in "${workloads[@]}"; do
 		die "no workload is called '$workload'; there are: $generated"
 done
 [[ ${ROUNDS:=11} =~ ^([1-9]|[12][0-9]|3[01])$ ]] || die "ROUNDS is '$ROUNDS', not from 1 to 31"
-allocators='cbs|cbs-percpu|cbs-list|gen_pool|drm_mm-low|drm_mm-best|maple|iova|drm_buddy'
+allocators='cbs|cbs-percpu|cbs-best|cbs-list|gen_pool|drm_mm-low|drm_mm-best|maple|iova|drm_buddy'
 ONLY=${ONLY:-}
 ONLY=${ONLY// /,}
 [[ ${ONLY:+$ONLY,} =~ ^(($allocators),)*$ ]] || die "ONLY is '$ONLY', not some of: ${allocators//|/ }"
@@ -54,7 +55,13 @@ race=(cbs_bench.ko rounds="$ROUNDS" only="$ONLY")
 {
 	for i in "${!traces[@]}"; do
 		files=(-f "$tmp/$i")
-		run trace "$(basename -- "${traces[i]}" .trace)" "${race[@]}" workload="/data/$i"
+		name=$(basename -- "${traces[i]}" .trace)
+		# shellcheck disable=SC2053 # it is a pattern
+		if [[ -n ${TOP_DOWN:-} && $name == $TOP_DOWN ]]; then
+			run top-down "$name" "${race[@]}" workload="/data/$i" top_down=1
+		else
+			run trace "$name" "${race[@]}" workload="/data/$i"
+		fi
 	done
 	files=()
 	for workload in "${workloads[@]}"; do

@@ -10,6 +10,7 @@ from typing import Callable, NamedTuple
 from svg import Picture, size_text
 
 ACCESSORS = {"memory": "plain loads and stores", "io": "I/O accessors, on RAM"}
+RATIOS = ["faster mode", "default pool", "best fit", "space with caches", "space of iova"]
 
 
 class Result(NamedTuple):
@@ -22,22 +23,37 @@ class Result(NamedTuple):
 
 class Workload(NamedTuple):
     name: str
-    is_trace: bool
+    kind: str
     results: dict[str, Result]
     dropped: dict[str, str]
 
     def ours(self) -> str:
-        """The ring is judged with the per-CPU caches, and starvation by the list."""
-        special = {} if self.is_trace else {"ring": "cbs-percpu", "starved": "cbs-list"}
-        return special.get(self.name, "cbs")
+        """The faster of the two modes, or the list where cbs is to have no memory."""
+        if "cbs-list" in self.results:
+            return "cbs-list"
+        modes = [name for name in ("cbs", "cbs-percpu") if name in self.results]
+        return min(modes, key=lambda name: self.results[name].ns, default="")
 
     def fastest(self, prefixes: tuple[str, ...] = ("",)) -> str:
         peers = [name for name in self.results
                  if name.startswith(prefixes) and not name.startswith("cbs")]
         return min(peers, key=lambda name: self.results[name].ns, default="")
 
-    def lead(self, peer: str) -> float:
-        return self.results[peer].ns / self.results[self.ours()].ns
+    def lead(self, ours: str, peer: str) -> float:
+        """How many times as fast ours is, or 0 if either did not run."""
+        if ours not in self.results or peer not in self.results:
+            return 0
+        return self.results[peer].ns / self.results[ours].ns
+
+    def ratios(self) -> list[float]:
+        """One for each of RATIOS."""
+        first, cached = self.results.get("cbs"), self.results.get("cbs-percpu")
+        iova = self.results.get("iova")
+        return [self.lead(self.ours(), self.fastest()),
+                self.lead("cbs", self.fastest(("gen_pool", "drm_mm", "maple"))),
+                self.lead("cbs-best", "drm_mm-best"),
+                cached.space / first.space if first and cached else 0,
+                iova.space / first.space if first and iova else 0]
 
 
 def read(path: str) -> tuple[list[Workload], list[list[str]]]:
@@ -46,8 +62,8 @@ def read(path: str) -> tuple[list[Workload], list[list[str]]]:
     rows = []
     with open(path, encoding="utf-8") as file:
         for name, *fields in map(str.split, file):
-            if name in ("trace", "generated"):
-                workloads.append(Workload(fields[0], name == "trace", {}, {}))
+            if name in ("trace", "top-down", "generated"):
+                workloads.append(Workload(fields[0], name, {}, {}))
             elif name in ACCESSORS:
                 rows.append([ACCESSORS[name], f"{fields[0]} ns", f"{int(fields[1]) / 1e6:.1f} ms"])
             elif name == "list":
@@ -80,23 +96,17 @@ def measure(title: str, workloads: list[Workload], names: list[str],
 
 
 def summary(workloads: list[Workload]) -> None:
-    raced = [work for work in workloads if work.ours() in work.results and work.fastest()]
-    rows = [[work.name + (f" ({work.ours()})" if work.ours() != "cbs" else ""), work.fastest(),
-             f"{work.lead(work.fastest()):.2f}"] for work in raced]
-    leads = [work.lead(work.fastest()) for work in raced if work.is_trace]
-    if leads:
-        rows.append(["traces, geometric mean", "the fastest on each",
-                     f"{geometric_mean(leads):.2f}"])
-    generated = {work.name: work for work in raced if not work.is_trace}
-    if "holes" in generated:
-        holes = generated["holes"]
-        for peer in filter(None, (holes.fastest(("drm_mm",)), holes.fastest(("gen_pool",)))):
-            rows.append(["holes", peer, f"{holes.lead(peer):,.0f}"])
-    if "churn-100000" in generated and "churn-1000000" in generated:
-        small, large = (generated[f"churn-{live}"].results["cbs"].ns for live in (10**5, 10**6))
-        rows.append(["churn-1000000", "cbs on churn-100000", f"{small / large:.2f}"])
-    if rows:
-        table("Speed of cbs, where above 1 is faster", [["workload", "against", "ratio"], *rows])
+    def row(name: str, peer: str, ratios: list[float]) -> list[str]:
+        return [name, peer, *(f"{ratio:,.2f}" if ratio else "" for ratio in ratios)]
+
+    rows = [row(work.name, work.fastest(), work.ratios()) for work in workloads]
+    for kind, name in (("trace", "traces"), ("top-down", "top-down traces")):
+        columns = list(zip(*(work.ratios() for work in workloads if work.kind == kind)))
+        if columns:
+            rows.append(row(f"{name}, geometric mean", "",
+                            [geometric_mean(column) if all(column) else 0 for column in columns]))
+    table("Speed over the peers, and address space over first fit",
+          [["workload", "fastest peer", *RATIOS], *rows])
 
 
 def chart(workloads: list[Workload], names: list[str], path: str) -> None:

@@ -8,6 +8,8 @@
 
 void cbs_index_insert(struct rb_root *index, struct cbs_block *block);
 void cbs_index_erase(struct rb_root *index, struct cbs_block *block);
+void cbs_index_move(struct rb_root *index, struct cbs_block *block, bool grown);
+struct cbs_block *cbs_index_best_fit(const struct rb_root *index, u64 size);
 bool cbs_index_valid(const struct rb_root *index, unsigned long nr_blocks);
 
 #endif /* _CBS_SET_INDEX_H */

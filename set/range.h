@@ -86,9 +86,8 @@ static inline void cbs_range_pass(struct cbs_range *window, const struct cbs_ran
 /* The order in which best fit prefers ranges. */
 static inline bool cbs_range_better(const struct cbs_range *a, const struct cbs_range *b)
 {
-	if (cbs_range_size(a) != cbs_range_size(b))
-		return cbs_range_size(a) < cbs_range_size(b);
-	return a->base < b->base;
+	/* By size and then by base, without a branch. The sum is at most b->limit. */
+	return cbs_range_size(a) < cbs_range_size(b) + (a->base < b->base);
 }
 
 /* How many pieces are left of @range, which holds [base, limit), without that. */

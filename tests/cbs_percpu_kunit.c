@@ -10,7 +10,7 @@
 #include <linux/percpu.h>
 #include <linux/smp.h>
 
-#include "../pool/cache.h"
+#include "../pool/cache/cache.h"
 #include "common.h"
 
 #define GRAINS		4096
@@ -21,13 +21,9 @@ static struct cbs_pool *cached_pool(struct kunit *test)
 	return cbs_test_pool(test, cbs_test_kind(test), WORD, CBS_POOL_PERCPU, 0, SIZE);
 }
 
-static unsigned int cached_on(struct cbs_pool *pool, unsigned int cpu)
+static u64 cached_on(struct cbs_pool *pool, unsigned int cpu)
 {
-	unsigned int i, count = 0;
-
-	for (i = 0; i < CBS_CACHE_SIZES; i++)
-		count += per_cpu_ptr(pool->caches, cpu)->magazines[i].count;
-	return count;
+	return per_cpu_ptr(pool->caches, cpu)->held;
 }
 
 static long touch(void *pool)
@@ -35,7 +31,7 @@ static long touch(void *pool)
 	u64 addr, size;
 	int err = 0;
 
-	for (size = WORD; !err && size <= (CBS_CACHE_SIZES + 1) * WORD; size += 2 * WORD)
+	for (size = WORD; !err && size <= 9 * WORD; size += 2 * WORD)
 		err = cbs_pool_alloc(pool, size, GFP_KERNEL, &addr) ?:
 		      cbs_pool_free(pool, addr, size);
 	return err;
@@ -86,7 +82,7 @@ static void cached_ranges_never_cause_a_failure(struct kunit *test)
 	cbs_test_starve(100);
 	cbs_test_drop_spares(pool);
 	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).largest, SIZE);
-	KUNIT_EXPECT_EQ(test, pool->bypass, 0);
+	KUNIT_EXPECT_EQ(test, atomic_read(&pool->bypass), 0);
 }
 
 static void every_grain_can_be_had_and_freed_while_starved(struct kunit *test)
@@ -110,7 +106,7 @@ static void every_grain_can_be_had_and_freed_while_starved(struct kunit *test)
 		KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, addr, WORD), 0);
 	}
 	for_each_possible_cpu(cpu)
-		KUNIT_EXPECT_LE(test, cached_on(pool, cpu), CBS_CACHE_DEPTH);
+		KUNIT_EXPECT_LE(test, per_cpu_ptr(pool->caches, cpu)->memory, CBS_CACHE_BYTES);
 	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).largest, SIZE);
 }
 
@@ -174,10 +170,11 @@ static void a_double_free_is_refused_at_once_or_dropped_later(struct kunit *test
 {
 	struct cbs_pool *pool = cached_pool(test);
 	int first, again, later;
+	u64 addr;
 
-	KUNIT_ASSERT_EQ(test, cbs_pool_alloc_at(pool, 0, WORD, GFP_KERNEL), 0);
-	KUNIT_ASSERT_EQ(test, cbs_pool_alloc_at(pool, WORD, WORD, GFP_KERNEL), 0);
 	migrate_disable();
+	cbs_pool_alloc(pool, WORD, GFP_KERNEL, &addr);
+	cbs_pool_alloc(pool, WORD, GFP_KERNEL, &addr);
 	first = cbs_pool_free(pool, 0, WORD);
 	again = cbs_pool_free(pool, 0, WORD);
 	later = cbs_pool_free(pool, WORD, WORD) ?: cbs_pool_free(pool, 0, WORD);
@@ -193,12 +190,19 @@ static void parts_freed_as_if_whole_stay_cached_until_there_is_memory(struct kun
 {
 	struct cbs_pool *pool = cbs_test_pool(test, KIND_NONE, WORD, CBS_POOL_PERCPU, 0, SIZE);
 	int i, err = 0;
+	u64 addr;
 
-	KUNIT_ASSERT_EQ(test, cbs_pool_alloc_at(pool, 0, SIZE, GFP_KERNEL), 0);
+	/* A bin for single grains, which takes any address of the large allocation. */
+	migrate_disable();
+	cbs_pool_alloc(pool, WORD, GFP_KERNEL, &addr);
+	cbs_pool_alloc_at(pool, WORD, SIZE - 2 * WORD, GFP_KERNEL);
+	cbs_pool_alloc(pool, WORD, GFP_KERNEL, &addr);
 	cbs_test_starve(100);
 	for (i = 0; i < GRAINS / 2 && !err; i++)
 		err = cbs_pool_free(pool, 2 * i * WORD, WORD);
+	migrate_enable();
 	KUNIT_EXPECT_EQ(test, err, -ENOMEM);
+	KUNIT_EXPECT_LT(test, cbs_test_stats(pool).free, (i - 1) * WORD);
 	cbs_test_starve(0);
 	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).free, (i - 1) * WORD);
 }

@@ -9,7 +9,7 @@
 #include <linux/delay.h>
 #include <linux/percpu.h>
 
-#include "../pool/cache.h"
+#include "../pool/cache/cache.h"
 #include "common.h"
 
 #define GRAINS	1024
@@ -192,10 +192,12 @@ static void expect_lines(struct kunit *test, int count)
 static void a_console_may_use_the_pool_that_reports_a_double_free(struct kunit *test)
 {
 	struct cbs_pool *pool = cbs_test_pool(test, KIND_NONE, WORD, CBS_POOL_PERCPU, 0, SIZE);
+	u64 addr;
 
 	watch_console(test, pool, "freed twice");
-	KUNIT_ASSERT_EQ(test, cbs_pool_alloc_at(pool, 0, 2 * WORD, GFP_KERNEL), 0);
 	migrate_disable();
+	cbs_pool_alloc(pool, WORD, GFP_KERNEL, &addr);
+	cbs_pool_alloc(pool, WORD, GFP_KERNEL, &addr);
 	cbs_pool_free(pool, 0, WORD);
 	cbs_pool_free(pool, WORD, WORD);
 	cbs_pool_free(pool, 0, WORD);

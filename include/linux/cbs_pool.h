@@ -30,7 +30,7 @@ struct device;
  * @grain: The power of two that divides every address and size. With a backing
  *	it is at least the size of a pointer. The default is the least allowed.
  * @flags: %CBS_POOL_BEST_FIT keeps the index that %CBS_FIT_BEST needs.
- *	%CBS_POOL_PERCPU caches small ranges on each CPU, and so gives up the
+ *	%CBS_POOL_PERCPU caches freed ranges on each CPU, and so gives up the
  *	order of the fits and the certain detection of a double free.
  *	%CBS_POOL_DEBUG records each allocation, to refuse a free of the wrong
  *	size and to name the stack of each leak. It turns the caches off.

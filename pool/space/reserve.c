@@ -125,8 +125,10 @@ void cbs_reserve_cancel_tidying(struct cbs_pool *pool)
 /* Do a bounded part of the tidying after a call, and leave the rest for later. */
 void cbs_reserve_tidy_some(struct cbs_pool *pool, bool changed, gfp_t gfp)
 {
-	if (changed && cbs_pool_is_open(pool)) {
+	if (changed && pool->free.listed.count && cbs_pool_is_open(pool)) {
 		note_takeover(pool);
+		/* For the change itself, which counts nothing so as to be quick. */
+		cbs_core_charge(&pool->free, 0);
 		cbs_core_drain(&pool->free, CBS_DRAIN_STEP, gfp);
 	}
 	note_takeover(pool);

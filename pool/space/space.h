@@ -12,6 +12,7 @@
 #ifndef _CBS_POOL_SPACE_SPACE_H
 #define _CBS_POOL_SPACE_SPACE_H
 
+#include "../../set/index.h"
 #include "debug.h"
 #include "reserve.h"
 #include "waiters.h"
@@ -174,13 +175,26 @@ static __always_inline int cbs_space_take(struct cbs_pool *pool, struct cbs_supp
 	return 0;
 }
 
-/* The search for the first fit of a size alone, if the tree by address is all there is. */
-static __always_inline int cbs_space_search_quickly(struct cbs_pool *pool, u64 size,
+/* Whether @req is a sound request for the first or the best fit of a size, and nothing else. */
+static __always_inline bool cbs_size_only(const struct cbs_pool *pool,
+					  const struct cbs_request *req)
+{
+	return req->align <= pool->free.grain && cbs_single_bit(req->align) && !req->prealloc &&
+	       !(req->phase | req->boundary | req->window_base | req->window_limit) &&
+	       (req->fit == CBS_FIT_FIRST || (req->fit == CBS_FIT_BEST && pool->free.tree.indexed));
+}
+
+/* The search for the first or the best fit of a size alone, if no range is listed. */
+static __always_inline int cbs_space_search_quickly(struct cbs_pool *pool,
+						    const struct cbs_query *q,
 						    struct cbs_spot *spot)
 {
-	if (unlikely(!cbs_core_plain(&pool->free)))
+	const struct cbs_tree *tree = &pool->free.tree;
+
+	if (unlikely(pool->free.listed.count))
 		return -EAGAIN;
-	spot->block = cbs_tree_first_fit(&pool->free.tree, size);
+	spot->block = q->fit == CBS_FIT_BEST ? cbs_index_best_fit(&tree->by_size, q->size) :
+					       cbs_tree_first_fit(tree, q->size);
 	if (unlikely(!spot->block))
 		return -ENOSPC;
 	spot->range = spot->block->range;
@@ -192,16 +206,17 @@ static __always_inline int cbs_space_search_quickly(struct cbs_pool *pool, u64 s
  * Allocate for @q.
  *
  * @quick is a constant, here and in the floors above. It promises that @q asks for
- * the first fit of a size and nothing else. And it lets a function fail wherever it
- * would need a slow path, because the caller will then run the same code without
- * it. So the compiler makes a short copy for the usual case, which needs no @progress.
+ * the first or the best fit of a size and nothing else. And it lets a function fail
+ * wherever it would need a slow path, because the caller will then run the same code
+ * without it. So the compiler makes a short copy for the usual case, which needs no
+ * @progress.
  */
 static __always_inline int cbs_space_alloc(struct cbs_pool *pool, struct cbs_supply *supply,
 					   struct cbs_progress *progress, const struct cbs_query *q,
 					   u64 *addr, bool quick)
 {
 	struct cbs_spot own = {}, *spot = quick ? &own : &progress->search.best;
-	int err = quick ? cbs_space_search_quickly(pool, q->size, spot) :
+	int err = quick ? cbs_space_search_quickly(pool, q, spot) :
 			  cbs_space_search(pool, q, progress);
 
 	if (likely(!err))

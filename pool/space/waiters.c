@@ -7,7 +7,7 @@
  * In a fair pool only the first waiter is ever woken for room, and it passes the
  * relay on when it leaves.
  *
- * Waking under the lock keeps the waiter, and so the pool, from going away meanwhile.
+ * Waking under the lock keeps the waiter from going away meanwhile.
  */
 
 #include <linux/sched.h>

@@ -17,7 +17,7 @@ floor_of() {
 	cbs_*) floor=1 ;;
 	pool/pool.h | pool/trace.?) floor=2 ;;
 	pool/space/*) floor=3 ;;
-	pool/cache.?) floor=4 ;;
+	pool/cache/*) floor=4 ;;
 	pool/call.?) floor=5 ;;
 	pool/*) floor=6 ;;
 	inspect/*) floor=7 ;;

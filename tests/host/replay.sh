@@ -109,7 +109,7 @@ every_contender_runs_that_trace() {
 
 	output=$(make -s -C "$top" bench TRACE="$trace" WORKLOADS=ring ROUNDS=1)
 	# The ring's 1024 pages need 4 MiB of every allocator.
-	has "$output" '^ring( +4 MiB){8}$'
+	has "$output" '^ring( +4 MiB){9}$'
 	has "$output" '^it_s__a___trace +924 KiB '
 }
 

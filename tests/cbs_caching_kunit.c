@@ -1,0 +1,198 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* What one CPU's cache keeps, and what that costs. cbs_percpu has the promises across CPUs. */
+
+#include <linux/percpu.h>
+
+#include "../pool/cache/cache.h"
+#include "common.h"
+
+#define SIZE		SZ_16M
+#define LOW		SZ_4K
+
+static struct task_struct *tester;
+static unsigned int locks;
+
+static void count_lock(void)
+{
+	if (current == tester && in_task())
+		locks++;
+}
+
+/* A pool with a grain of 1, for a test that stays on one CPU and counts its locking. */
+static struct cbs_pool *cached_pool(struct kunit *test)
+{
+	struct cbs_pool *pool = cbs_test_pool(test, KIND_NONE, 1, CBS_POOL_PERCPU, 0, SIZE);
+
+	KUNIT_ASSERT_EQ(test, set_cpus_allowed_ptr(current, cpumask_of(0)), 0);
+	tester = current;
+	WRITE_ONCE(cbs_hooks.lock, count_lock);
+	return pool;
+}
+
+static struct cbs_cache *cache_of(struct cbs_pool *pool)
+{
+	return per_cpu_ptr(pool->caches, 0);
+}
+
+static u64 get(struct kunit *test, struct cbs_pool *pool, const struct cbs_request *req)
+{
+	u64 addr;
+
+	KUNIT_ASSERT_EQ(test, cbs_pool_alloc_with(pool, req, GFP_KERNEL, &addr), 0);
+	return addr;
+}
+
+static void put(struct kunit *test, struct cbs_pool *pool, u64 addr, u64 size)
+{
+	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, addr, size), 0);
+}
+
+/* Make @count allocations, and free them. Returns the lowest address. */
+static u64 burst(struct kunit *test, struct cbs_pool *pool, const struct cbs_request *req,
+		 unsigned int count)
+{
+	u64 *addrs = kunit_kcalloc(test, count, sizeof(*addrs), GFP_KERNEL), lowest = U64_MAX;
+	unsigned int i;
+
+	KUNIT_ASSERT_NOT_NULL(test, addrs);
+	for (i = 0; i < count; i++) {
+		addrs[i] = get(test, pool, req);
+		lowest = min(lowest, addrs[i]);
+	}
+	for (i = 0; i < count; i++)
+		put(test, pool, addrs[i], req->size);
+	kunit_kfree(test, addrs);
+	return lowest;
+}
+
+static void a_cache_takes_at_most_32_kib_and_an_unused_one_little(struct kunit *test)
+{
+	struct cbs_pool *pool = cached_pool(test);
+	struct cbs_request req = {};
+	unsigned int most = 0;
+
+	KUNIT_EXPECT_LE(test, sizeof(struct cbs_cache) + cache_of(pool)->memory, 256);
+	/* This makes room for many ranges in the cache. */
+	get(test, pool, &(struct cbs_request){ .size = SIZE / 2 });
+	for (req.size = 1; req.size <= 40; req.size++) {
+		burst(test, pool, &req, 300);
+		burst(test, pool, &req, 300);
+		most = max(most, cache_of(pool)->memory);
+	}
+	KUNIT_EXPECT_LE(test, sizeof(struct cbs_cache) + most, SZ_32K);
+	KUNIT_EXPECT_GT(test, most, SZ_16K);
+	KUNIT_EXPECT_EQ(test, cbs_pool_drain(pool), 0);
+	KUNIT_EXPECT_EQ(test, cache_of(pool)->memory, 0);
+}
+
+static void low_addresses_are_kept_for_those_who_need_them(struct kunit *test)
+{
+	struct cbs_request low = { .size = 8, .window_limit = LOW, .fit = CBS_FIT_LAST };
+	struct cbs_request any = { .size = 8, .fit = CBS_FIT_LAST };
+	struct cbs_pool *pool = cached_pool(test);
+	int i;
+
+	for (i = 1; i <= 10; i++) {
+		KUNIT_EXPECT_LT(test, burst(test, pool, &low, 20), LOW);
+		KUNIT_EXPECT_GE(test, burst(test, pool, &any, 5 * i), LOW);
+	}
+}
+
+static void a_range_that_does_not_suit_hides_no_other(struct kunit *test)
+{
+	struct cbs_request plain = { .size = 8 }, odd = { .size = 8, .align = 64, .phase = 8 };
+	struct cbs_request high = { .size = 8, .window_base = LOW };
+	struct cbs_pool *pool = cached_pool(test);
+	u64 addr = get(test, pool, &high);
+
+	/* Under four newer ranges of its size. And the second of those has the odd phase. */
+	put(test, pool, addr, 8);
+	burst(test, pool, &plain, 4);
+	locks = 0;
+	KUNIT_EXPECT_EQ(test, get(test, pool, &high), addr);
+	KUNIT_EXPECT_EQ(test, get(test, pool, &odd), 8);
+	KUNIT_EXPECT_EQ(test, locks, 0);
+}
+
+/* As dma-iommu does: try below 4 GiB, and then anywhere. */
+static void failing_in_a_full_window_leaves_the_cache_alone(struct kunit *test)
+{
+	struct cbs_request next = { .size = 8, .window_base = LOW, .window_limit = 2 * LOW };
+	struct cbs_request low = { .size = 8, .window_limit = LOW, .fit = CBS_FIT_LAST };
+	struct cbs_request any = { .size = 8, .fit = CBS_FIT_LAST };
+	struct cbs_pool *pool = cached_pool(test);
+	u64 addr;
+	int i;
+
+	for (i = 0; i < LOW / 8; i++) {
+		get(test, pool, &low);
+		get(test, pool, &next);
+	}
+	for (i = -2; i < 1000; i++) {
+		if (!i)
+			locks = 0;
+		KUNIT_ASSERT_EQ(test,
+				cbs_pool_alloc_with(pool, i & 1 ? &low : &next, GFP_KERNEL, &addr),
+				-ENOSPC);
+		burst(test, pool, &any, 4);
+	}
+	/* One for each failure, as in a pool without caches, and none for the rest. */
+	KUNIT_EXPECT_EQ(test, locks, 1000);
+
+	put(test, pool, 64, 8);
+	KUNIT_EXPECT_EQ(test, cache_of(pool)->held, 4 * 8);
+	KUNIT_EXPECT_EQ(test, get(test, pool, &low), 64);
+}
+
+static void a_cache_rests_while_it_does_not_pay(struct kunit *test)
+{
+	struct cbs_pool *pool = cached_pool(test);
+	struct cbs_request req = {};
+	unsigned int resting = 0;
+	int i;
+
+	for (req.size = 1; req.size <= 20000; req.size++) {
+		burst(test, pool, &req, 1);
+		resting += cache_of(pool)->rest && !cache_of(pool)->memory;
+	}
+	KUNIT_EXPECT_GT(test, resting, 18000);
+
+	/* It tries again. */
+	req.size = 8;
+	for (i = 0; i < 20000; i++) {
+		if (i == 19000)
+			locks = 0;
+		burst(test, pool, &req, 1);
+	}
+	KUNIT_EXPECT_EQ(test, locks, 0);
+}
+
+/* Each phase wants another size, so all that the last one has left in the cache is useless. */
+static void cached_ranges_add_little_to_the_space_in_use(struct kunit *test)
+{
+	struct cbs_pool *pool = cached_pool(test);
+	struct cbs_request req = {};
+
+	for (req.size = 1000; req.size < 1020; req.size++) {
+		burst(test, pool, &req, 30);
+		locks = 0;
+		burst(test, pool, &req, 30);
+		KUNIT_EXPECT_LE(test, locks, 1);
+	}
+	KUNIT_EXPECT_LE(test, pool->history.peak_used, 30 * 1020 * 5 / 4);
+}
+
+static struct kunit_case cases[] = {
+	KUNIT_CASE(a_cache_takes_at_most_32_kib_and_an_unused_one_little),
+	KUNIT_CASE(low_addresses_are_kept_for_those_who_need_them),
+	KUNIT_CASE(a_range_that_does_not_suit_hides_no_other),
+	KUNIT_CASE(failing_in_a_full_window_leaves_the_cache_alone),
+	KUNIT_CASE(a_cache_rests_while_it_does_not_pay),
+	KUNIT_CASE(cached_ranges_add_little_to_the_space_in_use),
+	{}
+};
+
+CBS_TEST_SUITE("cbs_caching", cases);
+
+MODULE_DESCRIPTION("KUnit tests of cbs: what a per-CPU cache keeps");
+MODULE_LICENSE("GPL");
