@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* The lists of a CBS, as one. Any step may find damage, so each operation ends in a recount. */
+/* The lists of a CBS, as one. Any step may find damage, so each operation recounts its list. */
 
 #include <linux/list.h>
 
@@ -15,25 +15,42 @@ static struct cbs_freelist *next_list(struct cbs *cbs, struct cbs_freelist *fl)
 	return next ? &container_of(next, struct cbs_bank, link)->list : NULL;
 }
 
+static void add_to(struct cbs_listed *listed, const struct cbs_freelist *fl)
+{
+	listed->count += fl->count;
+	listed->size += cbs_list_size(fl);
+	listed->lost += fl->lost;
+	listed->lost_ranges += fl->lost_ranges;
+	if (fl->count)
+		listed->largest = max(listed->largest, fl->largest);
+}
+
 static struct cbs_listed sum(struct cbs *cbs)
 {
 	struct cbs_listed listed = {};
 	struct cbs_freelist *fl;
 
-	for (fl = &cbs->list; fl; fl = next_list(cbs, fl)) {
-		listed.count += fl->count;
-		listed.size += cbs_list_size(fl);
-		listed.lost += fl->lost;
-		listed.lost_ranges += fl->lost_ranges;
-		if (fl->count)
-			listed.largest = max(listed.largest, fl->largest);
-	}
+	for (fl = &cbs->list; fl; fl = next_list(cbs, fl))
+		add_to(&listed, fl);
 	return listed;
 }
 
-static void recount(struct cbs *cbs)
+/* Take @fl out of the sums, before an operation on it. */
+static struct cbs_freelist *begin(struct cbs *cbs, struct cbs_freelist *fl)
 {
-	cbs->listed = sum(cbs);
+	cbs->listed.count -= fl->count;
+	cbs->listed.size -= cbs_list_size(fl);
+	cbs->listed.lost -= fl->lost;
+	cbs->listed.lost_ranges -= fl->lost_ranges;
+	/* Another list may have the largest range, and then the old bound must do. */
+	if (!cbs->listed.count)
+		cbs->listed.largest = 0;
+	return fl;
+}
+
+static void end(struct cbs *cbs, struct cbs_freelist *fl)
+{
+	add_to(&cbs->listed, fl);
 }
 
 /* The list for the free range at @addr. Its grain is 0 if there is none. */
@@ -52,34 +69,33 @@ bool cbs_lists_any_plain(struct cbs *cbs)
 
 bool cbs_lists_seek(struct cbs *cbs, struct cbs_freelist *fl, u64 addr)
 {
-	bool there = cbs_list_seek(fl, addr, &cbs->budget);
+	bool there = cbs_list_seek(begin(cbs, fl), addr, &cbs->budget);
 
-	recount(cbs);
+	end(cbs, fl);
 	return there;
 }
 
 bool cbs_lists_search(struct cbs *cbs, const struct cbs_query *q, struct cbs_search *search)
 {
 	struct cbs_freelist *fl = &cbs->list;
-	bool paused = false;
 	unsigned int number;
 
-	for (number = 1; fl && !paused; fl = next_list(cbs, fl), number++) {
+	for (number = 1; fl && q->size <= cbs->listed.largest; fl = next_list(cbs, fl), number++) {
 		s64 before = cbs->budget;
+		bool ended;
 
 		if (number < search->source || !fl->count)
 			continue;
-		if (!cbs_list_search(fl, q, search, &cbs->budget)) {
-			search->source = number;
-			paused = true;
-			break;
-		}
-		search->source = number + 1;
+		ended = cbs_list_search(begin(cbs, fl), q, search, &cbs->budget);
+		end(cbs, fl);
+		search->source = number + ended;
+		if (!ended)
+			return false;
 		search->skip = 0;
-		paused = cbs->budget <= 0 && cbs->budget != before && next_list(cbs, fl);
+		if (cbs->budget <= 0 && cbs->budget != before && next_list(cbs, fl))
+			return false;
 	}
-	recount(cbs);
-	return !paused;
+	return true;
 }
 
 /* Make cbs->listed.largest exact. */
@@ -89,7 +105,7 @@ bool cbs_lists_measure(struct cbs *cbs)
 
 	while (fl && (!fl->count || cbs_list_measure(fl, &cbs->budget)))
 		fl = next_list(cbs, fl);
-	recount(cbs);
+	cbs->listed = sum(cbs);
 	return !fl;
 }
 
@@ -98,13 +114,16 @@ bool cbs_lists_valid(struct cbs *cbs)
 	struct cbs_listed now = sum(cbs);
 	struct cbs_freelist *fl;
 	bool valid = now.count == cbs->listed.count && now.size == cbs->listed.size &&
-		     now.lost == cbs->listed.lost && now.largest == cbs->listed.largest;
+		     now.lost == cbs->listed.lost && now.largest <= cbs->listed.largest;
 
 	if (!valid)
 		return false;
 	for (fl = &cbs->list; fl; fl = next_list(cbs, fl))
 		valid &= !fl->grain || cbs_list_valid(fl);
-	recount(cbs);
+	/* The walk may have found damage. That makes no range larger. */
+	now = sum(cbs);
+	now.largest = cbs->listed.largest;
+	cbs->listed = now;
 	return valid;
 }
 
@@ -112,33 +131,38 @@ bool cbs_lists_valid(struct cbs *cbs)
 
 bool cbs_lists_next(struct cbs *cbs, u64 addr, struct cbs_range *range)
 {
-	bool found = cbs_list_next(cbs_lists_at(cbs, addr), addr, range);
+	struct cbs_freelist *fl = begin(cbs, cbs_lists_at(cbs, addr));
+	bool found = cbs_list_next(fl, addr, range);
 
-	recount(cbs);
+	end(cbs, fl);
 	return found;
 }
 
 int cbs_lists_absorb(struct cbs *cbs, struct cbs_range *range)
 {
-	int err = cbs_list_absorb(cbs_lists_at(cbs, range->base), range);
+	struct cbs_freelist *fl = begin(cbs, cbs_lists_at(cbs, range->base));
+	int err = cbs_list_absorb(fl, range);
 
-	recount(cbs);
+	end(cbs, fl);
 	return err;
 }
 
 void cbs_lists_add(struct cbs *cbs, struct cbs_range range)
 {
-	cbs_list_add(cbs_lists_at(cbs, range.base), range);
+	struct cbs_freelist *fl = begin(cbs, cbs_lists_at(cbs, range.base));
+
+	cbs_list_add(fl, range);
+	end(cbs, fl);
 	cbs->version++;
-	recount(cbs);
 }
 
 int cbs_lists_delete(struct cbs *cbs, u64 base, u64 limit)
 {
-	int err = cbs_list_delete(cbs_lists_at(cbs, base), base, limit, NULL);
+	struct cbs_freelist *fl = begin(cbs, cbs_lists_at(cbs, base));
+	int err = cbs_list_delete(fl, base, limit, NULL);
 
+	end(cbs, fl);
 	cbs->version++;
-	recount(cbs);
 	return err;
 }
 
@@ -149,8 +173,8 @@ struct cbs_range cbs_lists_pop(struct cbs *cbs)
 
 	while (!fl->count)
 		fl = next_list(cbs, fl);
-	range = cbs_list_pop(fl);
+	range = cbs_list_pop(begin(cbs, fl));
+	end(cbs, fl);
 	cbs->budget -= cbs_list_depth(fl);
-	recount(cbs);
 	return range;
 }

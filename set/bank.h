@@ -4,7 +4,7 @@
  * Its free ranges merge with none outside it, and have a list of their own.
  *
  * To the CBS, these functions make its own list and those of its banks look like
- * one. They keep cbs->listed up to date, and take time for each bank with a list.
+ * one. They keep cbs->listed up to date. A search looks at each bank with a list.
  */
 #ifndef _CBS_SET_BANK_H
 #define _CBS_SET_BANK_H

@@ -111,6 +111,20 @@ static bool decode(const struct cbs_freelist *fl, const struct cbs_trie_place *a
 	return inside(fl, left) && inside(fl, right);
 }
 
+/* The damage to a descriptor has probably reached its copy of a child's record too. */
+static void restore_copy(struct cbs_freelist *fl, const struct cbs_trie_place *parent,
+			 const struct cbs_trie_node *node, bool side)
+{
+	struct cbs_trie_place child = { node->child[side], parent->bit - 1 };
+	unsigned long words[CBS_RECORD_WORDS];
+
+	if (!child.sub.size || child.sub.count == 1)
+		return;
+	cbs_record_load(fl, child.sub.offset, words);
+	if (words[SEAL] == seal_of(fl, &child, words))
+		cbs_record_store(fl, cbs_record_copy_at(parent->sub.offset, side), words);
+}
+
 /* Returns false if both the record and its copy are damaged. */
 bool cbs_record_read(struct cbs_freelist *fl, const struct cbs_trie_place *at,
 		     struct cbs_trie_node *node)
@@ -135,6 +149,8 @@ bool cbs_record_read(struct cbs_freelist *fl, const struct cbs_trie_place *at,
 	if (!decode(fl, at, words, node))
 		return false;
 	cbs_record_store(fl, at->sub.offset, words);
+	restore_copy(fl, at, node, false);
+	restore_copy(fl, at, node, true);
 	cbs_inband_flush();
 	if (!fl->repaired && !cbs_hook_quiet())
 		cbs_warn("%s: restored a descriptor of the free list at %#llx from its copy",

@@ -191,7 +191,6 @@ static void trie_create(struct kunit *test, struct cbs_freelist *fl, struct cbs_
 /* Each time in a state that later changes have made, so that every copy must have kept up. */
 static void a_trie_loses_nothing_with_any_one_descriptor(struct kunit *test)
 {
-	u8 *words = cbs_test_zalloc(test, TRIE_GRAIN);
 	unsigned int round, repairs = 0;
 	struct cbs_freelist fl;
 	struct cbs_model model;
@@ -204,7 +203,6 @@ static void a_trie_loses_nothing_with_any_one_descriptor(struct kunit *test)
 		while (cbs_model_next(&model, run.limit, &run)) {
 			u8 *descriptor = model.bytes + run.base;
 
-			memcpy(words, descriptor, TRIE_GRAIN);
 			if (round % 2)
 				memset(descriptor, round, TRIE_GRAIN);
 			else
@@ -214,8 +212,6 @@ static void a_trie_loses_nothing_with_any_one_descriptor(struct kunit *test)
 					-EEXIST);
 			KUNIT_ASSERT_EQ(test, fl.lost, 0);
 			repairs += fl.repaired;
-			/* The children's copies are not restored, so put them back. */
-			memcpy(descriptor, words, TRIE_GRAIN);
 		}
 	}
 	KUNIT_EXPECT_GT(test, repairs, 500);
