@@ -63,6 +63,9 @@ static struct contender contenders[] = {
 
 static struct job job;
 
+/* A bit for each grain that the contender being checked has in use. */
+static unsigned long *taken;
+
 /* Run up to @count events, stopping at the end of a cycle. Returns how many. */
 static size_t advance(struct contender *c, size_t count)
 {
@@ -96,7 +99,7 @@ static void make_holes(struct contender *c)
 }
 
 /* No two live allocations may share a grain. */
-static void check(struct contender *c, const struct cbs_event *event, unsigned long *taken)
+static void check(struct contender *c, const struct cbs_event *event)
 {
 	u64 addr = c->addrs[event->slot];
 	unsigned long first = (addr - job.space) >> GRAIN_SHIFT, count = event->size >> GRAIN_SHIFT;
@@ -136,11 +139,9 @@ static size_t fullest(size_t end)
 static void first_round(struct contender *c)
 {
 	size_t end = job.cyclic ? job.work.count : job.setup + 2 * STRIDE, peak = fullest(end), i;
-	unsigned long *taken = vzalloc(job.space >> GRAIN_SHIFT >> 3);
 	u64 spent = 0;
 
-	if (!taken)
-		c->out = "out-of-memory";
+	memset(taken, 0, job.space >> GRAIN_SHIFT >> 3);
 	for (i = 0; i < end && !c->out; i++) {
 		u64 start = i % 61 ? 0 : ktime_get_ns();
 
@@ -148,14 +149,13 @@ static void first_round(struct contender *c)
 		if (start)
 			spent += 61 * (ktime_get_ns() - start);
 		if (!c->out)
-			check(c, &job.work.events[i], taken);
+			check(c, &job.work.events[i]);
 		if (i == peak)
 			c->metadata = c->with->metadata(c->live + 4 * job.holes);
 		if (spent > SETUP_LIMIT)
 			c->out = "time-limit";
 		cond_resched();
 	}
-	vfree(taken);
 }
 
 static void start(struct contender *c)
@@ -312,11 +312,13 @@ static int __init bench_init(void)
 	err = job_create(&job, workload, (rounds + 2) * ROUND);
 	if (!err) {
 		times = vzalloc(array_size(round_size(), sizeof(*times)));
-		err = times ? 0 : -ENOMEM;
+		taken = vmalloc(job.space >> GRAIN_SHIFT >> 3);
+		err = times && taken ? 0 : -ENOMEM;
 	}
 	top_down_limit = top_down ? job.space + job.space / 4 * 3 : 0;
 	if (!err)
 		race(times);
+	vfree(taken);
 	vfree(times);
 	vfree(job.work.events);
 	return err;
