@@ -40,125 +40,50 @@ static size_t metadata(struct cbs_pool *pool)
 	return stats.metadata;
 }
 
-static struct cbs_pool *plain;
-
-static int plain_create(u64 space, size_t slots)
-{
-	return create(&plain, space, 0);
+/* Each contender gets its own pool and its own loop, in which @fit is a constant. */
+#define DEFINE_CONTENDER(id, label, flags, fit, upwards)				\
+static struct cbs_pool *pool_of_##id;							\
+											\
+static int create_##id(u64 space, size_t slots)						\
+{											\
+	return create(&pool_of_##id, space, flags);					\
+}											\
+											\
+static int pin_##id(u32 slot, u64 addr, u64 size)					\
+{											\
+	return cbs_pool_alloc_at(pool_of_##id, addr, size, GFP_KERNEL);			\
+}											\
+											\
+static __always_inline int alloc_##id(const struct cbs_event *event, u64 *addr)		\
+{											\
+	return alloc(pool_of_##id, event, addr, fit);					\
+}											\
+											\
+static __always_inline void free_##id(const struct cbs_event *event, u64 addr)		\
+{											\
+	cbs_pool_free(pool_of_##id, addr, event->size);					\
+}											\
+											\
+static int run_##id(const struct cbs_event *event, size_t count, u64 *addrs)		\
+{											\
+	return run_events(event, count, addrs, alloc_##id, free_##id);			\
+}											\
+											\
+static size_t metadata_##id(size_t live)						\
+{											\
+	return metadata(pool_of_##id);							\
+}											\
+											\
+static void destroy_##id(void)								\
+{											\
+	cbs_pool_destroy(pool_of_##id);							\
+}											\
+											\
+const struct allocator with_##id = {							\
+	label, create_##id, pin_##id, run_##id, metadata_##id, destroy_##id,		\
+	.upwards_only = upwards,							\
 }
 
-static int plain_pin(u32 slot, u64 addr, u64 size)
-{
-	return cbs_pool_alloc_at(plain, addr, size, GFP_KERNEL);
-}
-
-static __always_inline int plain_alloc(const struct cbs_event *event, u64 *addr)
-{
-	return alloc(plain, event, addr, CBS_FIT_FIRST);
-}
-
-static __always_inline void plain_free(const struct cbs_event *event, u64 addr)
-{
-	cbs_pool_free(plain, addr, event->size);
-}
-
-static int plain_run(const struct cbs_event *event, size_t count, u64 *addrs)
-{
-	return run_events(event, count, addrs, plain_alloc, plain_free);
-}
-
-static size_t plain_metadata(size_t live)
-{
-	return metadata(plain);
-}
-
-static void plain_destroy(void)
-{
-	cbs_pool_destroy(plain);
-}
-
-const struct allocator with_cbs = {
-	"cbs", plain_create, plain_pin, plain_run, plain_metadata, plain_destroy
-};
-
-static struct cbs_pool *cached;
-
-static int cached_create(u64 space, size_t slots)
-{
-	return create(&cached, space, CBS_POOL_PERCPU);
-}
-
-static int cached_pin(u32 slot, u64 addr, u64 size)
-{
-	return cbs_pool_alloc_at(cached, addr, size, GFP_KERNEL);
-}
-
-static __always_inline int cached_alloc(const struct cbs_event *event, u64 *addr)
-{
-	return alloc(cached, event, addr, CBS_FIT_FIRST);
-}
-
-static __always_inline void cached_free(const struct cbs_event *event, u64 addr)
-{
-	cbs_pool_free(cached, addr, event->size);
-}
-
-static int cached_run(const struct cbs_event *event, size_t count, u64 *addrs)
-{
-	return run_events(event, count, addrs, cached_alloc, cached_free);
-}
-
-static size_t cached_metadata(size_t live)
-{
-	return metadata(cached);
-}
-
-static void cached_destroy(void)
-{
-	cbs_pool_destroy(cached);
-}
-
-const struct allocator with_cbs_percpu = {
-	"cbs-percpu", cached_create, cached_pin, cached_run, cached_metadata, cached_destroy
-};
-
-static struct cbs_pool *best;
-
-static int best_create(u64 space, size_t slots)
-{
-	return create(&best, space, CBS_POOL_BEST_FIT);
-}
-
-static int best_pin(u32 slot, u64 addr, u64 size)
-{
-	return cbs_pool_alloc_at(best, addr, size, GFP_KERNEL);
-}
-
-static __always_inline int best_alloc(const struct cbs_event *event, u64 *addr)
-{
-	return alloc(best, event, addr, CBS_FIT_BEST);
-}
-
-static __always_inline void best_free(const struct cbs_event *event, u64 addr)
-{
-	cbs_pool_free(best, addr, event->size);
-}
-
-static int best_run(const struct cbs_event *event, size_t count, u64 *addrs)
-{
-	return run_events(event, count, addrs, best_alloc, best_free);
-}
-
-static size_t best_metadata(size_t live)
-{
-	return metadata(best);
-}
-
-static void best_destroy(void)
-{
-	cbs_pool_destroy(best);
-}
-
-const struct allocator with_cbs_best = {
-	"cbs-best", best_create, best_pin, best_run, best_metadata, best_destroy, true
-};
+DEFINE_CONTENDER(cbs, "cbs", 0, CBS_FIT_FIRST, false);
+DEFINE_CONTENDER(cbs_percpu, "cbs-percpu", CBS_POOL_PERCPU, CBS_FIT_FIRST, false);
+DEFINE_CONTENDER(cbs_best, "cbs-best", CBS_POOL_BEST_FIT, CBS_FIT_BEST, true);
