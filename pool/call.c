@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * The slow parts of a call's frame. Every function here may drop the pool's lock.
+ * The slow parts of a call's frame. call.h says which of them drop the pool's lock.
  *
  * A long attempt pauses after some steps, to let interrupts and other calls in. A
  * search of the tree can bear their changes, and starts again if it must. Any other
@@ -76,7 +76,7 @@ static int work_through_queue(struct cbs_call *call)
 	return call->result;
 }
 
-/* Finish an attempt that has paused, or that found the pool closed. */
+/* Finish an attempt that has paused, or that found other calls in the queue. */
 int cbs_call_resume(struct cbs_call *call, cbs_attempt_fn attempt)
 	__must_hold(&call->pool->lock)
 {
