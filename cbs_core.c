@@ -327,13 +327,14 @@ static int end_change(struct cbs *cbs, int err)
 }
 
 /**
- * cbs_init() - Set up an empty CBS.
+ * cbs_init() - Initialise an empty CBS.
  * @cbs: The CBS.
- * @config: Its configuration, which is copied.
+ * @config: The settings, which are copied.
  *
- * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed, as for every call on a CBS
- * that takes no gfp flags.
- * Return: 0, -EINVAL for a bad grain or backing, or -EOVERFLOW if the backing wraps.
+ * Context: Any context in which kmalloc(%GFP_ATOMIC) is allowed. The same is true of
+ * every CBS function that takes no gfp flags.
+ * Return: 0 on success, -EINVAL if the grain or the backing is invalid, or -EOVERFLOW
+ * if the backing wraps around.
  */
 int cbs_init(struct cbs *cbs, const struct cbs_config *config)
 {
@@ -362,10 +363,12 @@ int cbs_init(struct cbs *cbs, const struct cbs_config *config)
 EXPORT_SYMBOL_GPL(cbs_init);
 
 /**
- * cbs_finish() - Free a CBS's blocks and forget its ranges, with no callbacks.
- * @cbs: The CBS. Later calls on it give -EINVAL until it is set up again.
+ * cbs_finish() - Discard all ranges of a CBS, and free its blocks.
+ * @cbs: The CBS. Later calls on it return -EINVAL, until it is initialised again.
  *
- * Return: 0, -EINVAL or -EDEADLK.
+ * No callbacks are called.
+ *
+ * Return: 0 on success, -EINVAL or -EDEADLK.
  */
 int cbs_finish(struct cbs *cbs)
 {
@@ -389,14 +392,14 @@ static int check_range(struct cbs *cbs, u64 base, u64 limit)
 }
 
 /**
- * cbs_insert() - Add a range to a CBS, merging it with those that it touches.
+ * cbs_insert() - Add a range to a CBS, and merge it with any adjacent ranges.
  * @cbs: The CBS.
- * @base: The range's first address.
- * @limit: The address after its last.
+ * @base: The first address in the range.
+ * @limit: The first address after the range.
  *
- * Return: 0, -EEXIST if any of it is in the set already, -ERANGE if there is a
- * backing and it is not all inside, -ENOMEM if there is none and no block can
- * be allocated, -EINVAL, -EOVERFLOW or -EDEADLK.
+ * Return: 0 on success, -EEXIST if part of the range is already in the set, -ERANGE if
+ * the CBS has a backing that does not cover the whole range, -ENOMEM if it has no
+ * backing and cannot allocate a block, -EINVAL, -EOVERFLOW or -EDEADLK.
  */
 int cbs_insert(struct cbs *cbs, u64 base, u64 limit)
 {
@@ -409,13 +412,13 @@ int cbs_insert(struct cbs *cbs, u64 base, u64 limit)
 EXPORT_SYMBOL_GPL(cbs_insert);
 
 /**
- * cbs_delete() - Take a range out of a CBS.
+ * cbs_delete() - Remove a range from a CBS.
  * @cbs: The CBS.
- * @base: The range's first address.
- * @limit: The address after its last.
+ * @base: The first address in the range.
+ * @limit: The first address after the range.
  *
- * Return: 0, -EBUSY if it is not all in the set, or another error as for
- * cbs_insert().
+ * Return: 0 on success, -EBUSY if part of the range is not in the set, or another error
+ * as for cbs_insert(). -ENOMEM is possible only if the delete splits a range in two.
  */
 int cbs_delete(struct cbs *cbs, u64 base, u64 limit)
 {
@@ -428,16 +431,16 @@ int cbs_delete(struct cbs *cbs, u64 base, u64 limit)
 EXPORT_SYMBOL_GPL(cbs_delete);
 
 /**
- * cbs_drain() - Move every listed range of a CBS to its tree.
+ * cbs_drain() - Move all listed ranges of a CBS to its tree.
  * @cbs: The CBS.
- * @gfp: How to allocate the blocks.
+ * @gfp: The flags with which to allocate the blocks.
  *
- * An insert or a delete moves only a few listed ranges, and the iterators and
- * the callbacks know only the tree. So call this when memory has returned, or
- * before the backing loses its contents. Each range that moves gets its callback.
+ * Each insert or delete moves only a few listed ranges to the tree, and the iterators
+ * and callbacks see only the tree. So call this function when memory is available again,
+ * and before the backing loses its contents. The callbacks report each range that moves.
  *
- * Context: Wherever kmalloc(@gfp) is allowed. If that may sleep, so may this.
- * Return: 0, -ENOMEM if some ranges are still listed, -EINVAL or -EDEADLK.
+ * Context: Any context in which kmalloc(@gfp) is allowed. May sleep if @gfp allows it.
+ * Return: 0 on success, -ENOMEM if some ranges are still listed, -EINVAL or -EDEADLK.
  */
 int cbs_drain(struct cbs *cbs, gfp_t gfp)
 {
@@ -477,13 +480,13 @@ static bool flush_range(const struct cbs_range *range, bool *delete, void *data)
 }
 
 /**
- * cbs_freelist_flush() - Move a Freelist's ranges to a CBS, lowest first.
- * @fl: The list. It keeps the first range that the CBS refuses, and all above.
- * @cbs: The CBS. It may have the same backing.
+ * cbs_freelist_flush() - Move the ranges of a Freelist to a CBS, in address order.
+ * @fl: The Freelist. If the CBS rejects a range, that range and all higher ones stay here.
+ * @cbs: The CBS. It may have the same backing as @fl.
  *
- * Context: As for a call on a CBS, since it allocates blocks.
- * Return: 0 if the list is now empty, or the error that stopped the move, as for
- * cbs_insert().
+ * Context: Any context in which kmalloc(%GFP_ATOMIC) is allowed.
+ * Return: 0 if the Freelist is now empty, or the error from cbs_insert() that stopped
+ * the move.
  */
 int cbs_freelist_flush(struct cbs_freelist *fl, struct cbs *cbs)
 {
@@ -521,13 +524,13 @@ static int find(struct cbs *cbs, u64 size, enum cbs_fit fit, enum cbs_find_delet
 
 /**
  * cbs_find_first() - Find the lowest range of at least a given size.
- * @cbs: The CBS. Listed ranges are searched too.
- * @size: The size: a multiple of the grain, and not 0.
- * @mode: What to delete from the range.
- * @found: If not NULL, receives what was deleted, or else the whole range.
- * @old: If not NULL, receives the whole range as it was.
+ * @cbs: The CBS. The search covers both the tree and the list.
+ * @size: The minimum size. It must be a multiple of the grain, and not 0.
+ * @mode: What to delete from the range that is found.
+ * @found: NULL, or receives the deleted part (the whole range for %CBS_DELETE_NONE).
+ * @old: NULL, or receives the whole range as it was before the call.
  *
- * Return: 0, -ENOSPC if no range is large enough, -EINVAL or -EDEADLK.
+ * Return: 0 on success, -ENOSPC if no range is large enough, -EINVAL or -EDEADLK.
  */
 int cbs_find_first(struct cbs *cbs, u64 size, enum cbs_find_delete mode,
 		   struct cbs_range *found, struct cbs_range *old)
@@ -542,13 +545,13 @@ EXPORT_SYMBOL_GPL(cbs_find_first);
 
 /**
  * cbs_find_last() - Find the highest range of at least a given size.
- * @cbs: The CBS. Listed ranges are searched too.
- * @size: The size: a multiple of the grain, and not 0.
- * @mode: What to delete from the range.
- * @found: If not NULL, receives what was deleted, or else the whole range.
- * @old: If not NULL, receives the whole range as it was.
+ * @cbs: The CBS. The search covers both the tree and the list.
+ * @size: The minimum size. It must be a multiple of the grain, and not 0.
+ * @mode: What to delete from the range that is found.
+ * @found: NULL, or receives the deleted part (the whole range for %CBS_DELETE_NONE).
+ * @old: NULL, or receives the whole range as it was before the call.
  *
- * Return: 0, -ENOSPC if no range is large enough, -EINVAL or -EDEADLK.
+ * Return: 0 on success, -ENOSPC if no range is large enough, -EINVAL or -EDEADLK.
  */
 int cbs_find_last(struct cbs *cbs, u64 size, enum cbs_find_delete mode,
 		  struct cbs_range *found, struct cbs_range *old)
@@ -562,13 +565,13 @@ int cbs_find_last(struct cbs *cbs, u64 size, enum cbs_find_delete mode,
 EXPORT_SYMBOL_GPL(cbs_find_last);
 
 /**
- * cbs_find_largest() - Find the largest range, the lowest on a tie.
- * @cbs: The CBS. Listed ranges are searched too.
- * @mode: Any mode but %CBS_DELETE_NONE deletes the whole range.
- * @found: If not NULL, receives the range.
- * @old: If not NULL, receives the same.
+ * cbs_find_largest() - Find the largest range, or the lowest of several equally large ones.
+ * @cbs: The CBS. The search covers both the tree and the list.
+ * @mode: Every mode except %CBS_DELETE_NONE deletes the whole range.
+ * @found: NULL, or receives the range.
+ * @old: NULL, or receives the same range as @found.
  *
- * Return: 0, -ENOSPC if the set is empty, -EINVAL or -EDEADLK.
+ * Return: 0 on success, -ENOSPC if the set is empty, -EINVAL or -EDEADLK.
  */
 int cbs_find_largest(struct cbs *cbs, enum cbs_find_delete mode,
 		     struct cbs_range *found, struct cbs_range *old)
@@ -606,12 +609,14 @@ static int iterate(struct cbs *cbs, bool large, cbs_iterate_fn fn, void *data)
 }
 
 /**
- * cbs_iterate() - Visit the blocks in address order. Listed ranges have none.
+ * cbs_iterate() - Call a function for each block, in address order.
  * @cbs: The CBS.
- * @fn: Called for each block. Its calls on @cbs are refused.
- * @data: Passed to @fn.
+ * @fn: The function to call. If it makes a call on @cbs, that call returns -EDEADLK.
+ * @data: A pointer that is passed to @fn.
  *
- * Return: 0, -EINVAL or -EDEADLK.
+ * Listed ranges have no block, so they are skipped. To include them, call cbs_drain() first.
+ *
+ * Return: 0 on success, -EINVAL or -EDEADLK.
  */
 int cbs_iterate(struct cbs *cbs, cbs_iterate_fn fn, void *data)
 {
@@ -620,12 +625,12 @@ int cbs_iterate(struct cbs *cbs, cbs_iterate_fn fn, void *data)
 EXPORT_SYMBOL_GPL(cbs_iterate);
 
 /**
- * cbs_iterate_large() - Visit the interesting blocks in address order.
+ * cbs_iterate_large() - Like cbs_iterate(), but only for the interesting blocks.
  * @cbs: The CBS.
- * @fn: Called for each block of at least the minimum size.
- * @data: Passed to @fn.
+ * @fn: The function to call for each block of at least the minimum size.
+ * @data: A pointer that is passed to @fn.
  *
- * Return: 0, -EINVAL or -EDEADLK.
+ * Return: 0 on success, -EINVAL or -EDEADLK.
  */
 int cbs_iterate_large(struct cbs *cbs, cbs_iterate_fn fn, void *data)
 {
@@ -634,14 +639,15 @@ int cbs_iterate_large(struct cbs *cbs, cbs_iterate_fn fn, void *data)
 EXPORT_SYMBOL_GPL(cbs_iterate_large);
 
 /**
- * cbs_set_min_size() - Change which blocks are interesting.
+ * cbs_set_min_size() - Change the minimum size of an interesting block.
  * @cbs: The CBS.
- * @min_size: The least size that is interesting. 0 means one grain.
+ * @min_size: The new minimum size. 0 means one grain.
  *
- * Each block that becomes interesting, or ceases to be, gets the new or the
- * delete callback, in address order, with its size as both the old and the new.
+ * This calls ``on_new`` for each block that becomes interesting, or ``on_delete`` for
+ * each block that is no longer interesting, in address order. The callback receives the
+ * block's size as both the old size and the new size.
  *
- * Return: 0, -EINVAL or -EDEADLK.
+ * Return: 0 on success, -EINVAL or -EDEADLK.
  */
 int cbs_set_min_size(struct cbs *cbs, u64 min_size)
 {
@@ -654,11 +660,11 @@ int cbs_set_min_size(struct cbs *cbs, u64 min_size)
 EXPORT_SYMBOL_GPL(cbs_set_min_size);
 
 /**
- * cbs_get_stats() - Measure a CBS.
+ * cbs_get_stats() - Get the statistics of a CBS.
  * @cbs: The CBS.
- * @stats: Receives the figures.
+ * @stats: Receives the statistics.
  *
- * Return: 0, -EINVAL or -EDEADLK.
+ * Return: 0 on success, -EINVAL or -EDEADLK.
  */
 int cbs_get_stats(struct cbs *cbs, struct cbs_stats *stats)
 {
@@ -673,11 +679,11 @@ int cbs_get_stats(struct cbs *cbs, struct cbs_stats *stats)
 EXPORT_SYMBOL_GPL(cbs_get_stats);
 
 /**
- * cbs_check() - Check every invariant of a CBS, in O(n log n) time.
+ * cbs_check() - Check that a CBS is consistent, in O(n log n) time for n ranges.
  * @cbs: The CBS.
  *
- * Return: 0, -EUCLEAN if one is broken or if this walk finds the list damaged,
- * -EINVAL or -EDEADLK.
+ * Return: 0 if the CBS is consistent, -EUCLEAN if it is not or if this check finds that
+ * listed ranges are lost to corruption, -EINVAL or -EDEADLK.
  */
 int cbs_check(struct cbs *cbs)
 {
@@ -686,13 +692,14 @@ int cbs_check(struct cbs *cbs)
 EXPORT_SYMBOL_GPL(cbs_check);
 
 /**
- * cbs_block_base() - Tell where a block begins.
- * @block: A block that a callback or an iterator was given.
+ * cbs_block_base() - Get the start of a block's range.
+ * @block: A block that was passed to a callback or to an iterator's function.
  *
- * A block stays valid until a delete callback says so, while it is interesting,
- * and otherwise until the next change. Its range may change with any change.
+ * A pointer to an interesting block stays valid until ``on_delete`` is called for it. A
+ * pointer to any other block is valid only until the CBS next changes. Any change to
+ * the CBS may change a block's range.
  *
- * Return: Its first address, or 0 for NULL.
+ * Return: The first address in the range, or 0 if @block is NULL.
  */
 u64 cbs_block_base(const struct cbs_block *block)
 {
@@ -701,10 +708,10 @@ u64 cbs_block_base(const struct cbs_block *block)
 EXPORT_SYMBOL_GPL(cbs_block_base);
 
 /**
- * cbs_block_limit() - Tell where a block ends.
+ * cbs_block_limit() - Get the end of a block's range.
  * @block: A block, as for cbs_block_base().
  *
- * Return: The address after its last, or 0 for NULL.
+ * Return: The first address after the range, or 0 if @block is NULL.
  */
 u64 cbs_block_limit(const struct cbs_block *block)
 {
@@ -713,10 +720,10 @@ u64 cbs_block_limit(const struct cbs_block *block)
 EXPORT_SYMBOL_GPL(cbs_block_limit);
 
 /**
- * cbs_block_size() - Measure a block.
+ * cbs_block_size() - Get the size of a block's range.
  * @block: A block, as for cbs_block_base().
  *
- * Return: Its size in bytes, or 0 for NULL.
+ * Return: The size in bytes, or 0 if @block is NULL.
  */
 u64 cbs_block_size(const struct cbs_block *block)
 {

@@ -40,17 +40,20 @@ static void make_secret(siphash_key_t *secret)
 }
 
 /**
- * cbs_freelist_init() - Set up an empty Freelist.
+ * cbs_freelist_init() - Initialise an empty Freelist.
  * @fl: The list.
- * @grain: The power of two that divides every address and size: at least
- *	the size of a pointer, which 0 stands for.
- *	From 256 bytes on, the list keeps an index in its ranges. Its calls then take
- *	logarithmic time, where with a smaller grain they take linear time.
- * @backing: How the CPU reaches the ranges that the list will hold. Copied.
+ * @grain: A power of two. Every address and size must be a multiple of it. It must be
+ *	at least the size of a pointer, and 0 selects that size.
+ * @backing: The CPU mapping of the addresses that the list will hold. It is copied.
  *
- * Context: Any context but NMI, as for every call on a Freelist but
- * cbs_freelist_flush(). None sleeps or allocates.
- * Return: 0, -EINVAL for a bad grain or backing, or -EOVERFLOW if the backing wraps.
+ * With a grain of 256 bytes or more, the list stores an index in its ranges, and an
+ * insert, delete or find takes logarithmic time. With a smaller grain these take time
+ * in proportion to the number of ranges.
+ *
+ * Context: Any context except NMI. Does not sleep or allocate. The same is true of every
+ * Freelist function except cbs_freelist_flush().
+ * Return: 0 on success, -EINVAL if the grain or the backing is invalid, or -EOVERFLOW
+ * if the backing wraps around.
  */
 int cbs_freelist_init(struct cbs_freelist *fl, u64 grain, const struct cbs_backing *backing)
 {
@@ -73,10 +76,10 @@ int cbs_freelist_init(struct cbs_freelist *fl, u64 grain, const struct cbs_backi
 EXPORT_SYMBOL_GPL(cbs_freelist_init);
 
 /**
- * cbs_freelist_finish() - Forget a Freelist's ranges, without touching them.
- * @fl: The list. Later calls on it give -EINVAL until it is set up again.
+ * cbs_freelist_finish() - Discard all ranges of a Freelist, without accessing the backing.
+ * @fl: The list. Later calls on it return -EINVAL, until it is initialised again.
  *
- * Return: 0, -EINVAL or -EDEADLK.
+ * Return: 0 on success, -EINVAL or -EDEADLK.
  */
 int cbs_freelist_finish(struct cbs_freelist *fl)
 {
@@ -98,14 +101,14 @@ static int check_range(struct cbs_freelist *fl, u64 base, u64 limit)
 }
 
 /**
- * cbs_freelist_insert() - Add a range to a Freelist.
+ * cbs_freelist_insert() - Add a range to a Freelist, and merge it with any adjacent ranges.
  * @fl: The list.
- * @base: The range's first address.
- * @limit: The address after its last.
- * @merged: If not NULL, receives the isolated range that now holds it.
+ * @base: The first address in the range.
+ * @limit: The first address after the range.
+ * @merged: NULL, or receives the range that results from the merge.
  *
- * Return: 0, -EEXIST if any of it is listed already, -ERANGE if it is not all
- * in the backing, -EINVAL, -EOVERFLOW or -EDEADLK.
+ * Return: 0 on success, -EEXIST if part of the range is already on the list, -ERANGE if
+ * the backing does not cover the whole range, -EINVAL, -EOVERFLOW or -EDEADLK.
  */
 int cbs_freelist_insert(struct cbs_freelist *fl, u64 base, u64 limit, struct cbs_range *merged)
 {
@@ -124,14 +127,14 @@ int cbs_freelist_insert(struct cbs_freelist *fl, u64 base, u64 limit, struct cbs
 EXPORT_SYMBOL_GPL(cbs_freelist_insert);
 
 /**
- * cbs_freelist_delete() - Take a range out of a Freelist.
+ * cbs_freelist_delete() - Remove a range from a Freelist.
  * @fl: The list.
- * @base: The range's first address.
- * @limit: The address after its last.
- * @old: If not NULL, receives the isolated range that held it.
+ * @base: The first address in the range.
+ * @limit: The first address after the range.
+ * @old: NULL, or receives the whole range that contained it before the call.
  *
- * Return: 0, -EBUSY if it is not all listed, -ERANGE if it is not all in the
- * backing, -EINVAL, -EOVERFLOW or -EDEADLK.
+ * Return: 0 on success, -EBUSY if part of the range is not on the list, -ERANGE if the
+ * backing does not cover the whole range, -EINVAL, -EOVERFLOW or -EDEADLK.
  */
 int cbs_freelist_delete(struct cbs_freelist *fl, u64 base, u64 limit, struct cbs_range *old)
 {
@@ -144,13 +147,14 @@ int cbs_freelist_delete(struct cbs_freelist *fl, u64 base, u64 limit, struct cbs
 EXPORT_SYMBOL_GPL(cbs_freelist_delete);
 
 /**
- * cbs_freelist_iterate() - Visit a Freelist's ranges in address order.
+ * cbs_freelist_iterate() - Call a function for each range of a Freelist, in address order.
  * @fl: The list.
- * @fn: Called for each range, which it may have deleted. It may then write to
- *	that range at once. Its calls on @fl are refused.
- * @data: Passed to @fn.
+ * @fn: The function to call. It can ask for the range to be deleted, and may then write
+ *	to that range's memory immediately. If it makes a call on @fl, that call
+ *	returns -EDEADLK.
+ * @data: A pointer that is passed to @fn.
  *
- * Return: 0, -EINVAL or -EDEADLK.
+ * Return: 0 on success, -EINVAL or -EDEADLK.
  */
 int cbs_freelist_iterate(struct cbs_freelist *fl, cbs_freelist_iterate_fn fn, void *data)
 {
@@ -192,12 +196,12 @@ static int find(struct cbs_freelist *fl, u64 size, enum cbs_fit fit, enum cbs_fi
 /**
  * cbs_freelist_find_first() - Find the lowest range of at least a given size.
  * @fl: The list.
- * @size: The size: a multiple of the grain, and not 0.
- * @mode: What to delete from the range.
- * @found: If not NULL, receives what was deleted, or else the whole range.
- * @old: If not NULL, receives the whole range as it was.
+ * @size: The minimum size. It must be a multiple of the grain, and not 0.
+ * @mode: What to delete from the range that is found.
+ * @found: NULL, or receives the deleted part (the whole range for %CBS_DELETE_NONE).
+ * @old: NULL, or receives the whole range as it was before the call.
  *
- * Return: 0, -ENOSPC if no range is large enough, -EINVAL or -EDEADLK.
+ * Return: 0 on success, -ENOSPC if no range is large enough, -EINVAL or -EDEADLK.
  */
 int cbs_freelist_find_first(struct cbs_freelist *fl, u64 size, enum cbs_find_delete mode,
 			    struct cbs_range *found, struct cbs_range *old)
@@ -213,12 +217,12 @@ EXPORT_SYMBOL_GPL(cbs_freelist_find_first);
 /**
  * cbs_freelist_find_last() - Find the highest range of at least a given size.
  * @fl: The list.
- * @size: The size: a multiple of the grain, and not 0.
- * @mode: What to delete from the range.
- * @found: If not NULL, receives what was deleted, or else the whole range.
- * @old: If not NULL, receives the whole range as it was.
+ * @size: The minimum size. It must be a multiple of the grain, and not 0.
+ * @mode: What to delete from the range that is found.
+ * @found: NULL, or receives the deleted part (the whole range for %CBS_DELETE_NONE).
+ * @old: NULL, or receives the whole range as it was before the call.
  *
- * Return: 0, -ENOSPC if no range is large enough, -EINVAL or -EDEADLK.
+ * Return: 0 on success, -ENOSPC if no range is large enough, -EINVAL or -EDEADLK.
  */
 int cbs_freelist_find_last(struct cbs_freelist *fl, u64 size, enum cbs_find_delete mode,
 			   struct cbs_range *found, struct cbs_range *old)
@@ -232,14 +236,14 @@ int cbs_freelist_find_last(struct cbs_freelist *fl, u64 size, enum cbs_find_dele
 EXPORT_SYMBOL_GPL(cbs_freelist_find_last);
 
 /**
- * cbs_freelist_find_largest() - Find the largest range, the lowest on a tie.
+ * cbs_freelist_find_largest() - Find the largest range, or the lowest of equally large ones.
  * @fl: The list.
- * @size: The least size that will do: a multiple of the grain, or 0 for any.
- * @mode: Any mode but %CBS_DELETE_NONE deletes the whole range.
- * @found: If not NULL, receives the range.
- * @old: If not NULL, receives the same.
+ * @size: The minimum size. It must be a multiple of the grain. 0 accepts any size.
+ * @mode: Every mode except %CBS_DELETE_NONE deletes the whole range.
+ * @found: NULL, or receives the range.
+ * @old: NULL, or receives the same range as @found.
  *
- * Return: 0, -ENOSPC if no range is large enough, -EINVAL or -EDEADLK.
+ * Return: 0 on success, -ENOSPC if no range is large enough, -EINVAL or -EDEADLK.
  */
 int cbs_freelist_find_largest(struct cbs_freelist *fl, u64 size, enum cbs_find_delete mode,
 			      struct cbs_range *found, struct cbs_range *old)
@@ -264,9 +268,10 @@ EXPORT_SYMBOL_GPL(cbs_freelist_find_largest);
 /**
  * cbs_freelist_describe() - Print a Freelist, for debugging.
  * @fl: The list.
- * @m: Receives a heading, then a line for each range in address order.
+ * @m: The file to print to. It gets a heading, and then one line for each range in
+ *	address order.
  *
- * Return: 0, -EINVAL or -EDEADLK.
+ * Return: 0 on success, -EINVAL or -EDEADLK.
  */
 int cbs_freelist_describe(struct cbs_freelist *fl, struct seq_file *m)
 {
@@ -286,11 +291,11 @@ int cbs_freelist_describe(struct cbs_freelist *fl, struct seq_file *m)
 EXPORT_SYMBOL_GPL(cbs_freelist_describe);
 
 /**
- * cbs_freelist_check() - Check every invariant of a Freelist, in O(n log n) time.
+ * cbs_freelist_check() - Check that a Freelist is consistent, in O(n log n) time for n ranges.
  * @fl: The list.
  *
- * Return: 0, -EUCLEAN if one is broken or if this walk loses ranges to damage, -EINVAL or
- * -EDEADLK.
+ * Return: 0 if the list is consistent, -EUCLEAN if it is not or if this check finds that
+ * ranges are lost to corruption, -EINVAL or -EDEADLK.
  */
 int cbs_freelist_check(struct cbs_freelist *fl)
 {

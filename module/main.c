@@ -24,14 +24,16 @@ module_param(debug, bool, 0644);
 MODULE_PARM_DESC(debug, "Give CBS_POOL_DEBUG to every pool that is created from now on");
 
 /**
- * cbs_pool_create() - Make an empty pool. cbs_pool_add() gives it space.
- * @config: Its configuration, which is copied. A backing must stay mapped until
- *	the pool is destroyed.
+ * cbs_pool_create() - Create an empty pool.
+ * @config: The settings, which are copied. If they include a backing, it must stay
+ *	mapped until the pool is destroyed.
  *
- * Context: Process context. Allocates with %GFP_KERNEL. Built in, cbs can be used
- * as soon as kmalloc() can.
- * Return: The pool, or an ERR_PTR(): -EINVAL for a bad grain, flag or backing,
- * -EOVERFLOW if the backing wraps, or -ENOMEM.
+ * Give the pool addresses with cbs_pool_add() or cbs_pool_add_span().
+ *
+ * Context: Process context. Allocates with %GFP_KERNEL. If cbs is built into the
+ * kernel, this works as early in boot as kmalloc() does.
+ * Return: The pool, or an ERR_PTR(): -EINVAL if the grain, the flags or the backing
+ * are invalid, -EOVERFLOW if the backing wraps around, or -ENOMEM.
  */
 struct cbs_pool *cbs_pool_create(const struct cbs_pool_config *config)
 {
@@ -60,20 +62,21 @@ struct cbs_pool *cbs_pool_create(const struct cbs_pool_config *config)
 EXPORT_SYMBOL_GPL(cbs_pool_create);
 
 /**
- * cbs_pool_destroy() - Destroy a pool, and log what is still allocated from it.
- * @pool: The pool, on which no other call may be in progress: a free that
- *	has woken a waiter may not have returned yet. NULL and an ERR_PTR() are ignored.
+ * cbs_pool_destroy() - Destroy a pool, and log any allocations that remain.
+ * @pool: The pool. NULL and ERR_PTR() values are ignored.
  *
- * %CBS_POOL_NO_LEAK_REPORT turns the log off.
+ * No other call on the pool may be in progress. Take care with cbs_pool_alloc_wait():
+ * it can return before the cbs_pool_free() that woke it has returned.
  *
- * This makes no callbacks, and none comes after it has returned. It yields the
- * CPU as it goes.
+ * With %CBS_POOL_NO_LEAK_REPORT, the remaining allocations are not logged.
  *
- * Context: Process context. For a pool without a name it never waits for reclaim,
- * so a shrinker or a fence's signalling path may call it. For a pool with a name
- * it takes the locks of debugfs (the inodes' and one mutex of cbs), and waits for
- * the pool's readers. Those may be in reclaim, so call it only where
- * %GFP_KERNEL is allowed.
+ * This function calls no callbacks, and none runs after it returns. It calls
+ * cond_resched() as it works.
+ *
+ * Context: Process context. If the pool has no name, this never waits for memory
+ * reclaim, so a shrinker or a dma-fence signalling path may call it. If the pool has
+ * a name, call this only where %GFP_KERNEL is allowed: it takes debugfs's inode locks
+ * and a mutex of cbs, and waits for readers of the pool's files, which may be in reclaim.
  */
 void cbs_pool_destroy(struct cbs_pool *pool)
 {
@@ -93,12 +96,15 @@ static void devm_destroy(void *pool)
 }
 
 /**
- * devm_cbs_pool_create() - Make a pool that is destroyed when a driver detaches.
- * @dev: The device. Map the backing first, so that it is unmapped last.
- * @config: As for cbs_pool_create().
+ * devm_cbs_pool_create() - Create a pool that is destroyed when the driver detaches.
+ * @dev: The device that owns the pool.
+ * @config: The settings, as for cbs_pool_create().
+ *
+ * If the backing is a managed mapping, map it before this call. It is then unmapped
+ * after the pool is destroyed.
  *
  * Context: Process context. Allocates with %GFP_KERNEL.
- * Return: As for cbs_pool_create().
+ * Return: The pool or an ERR_PTR(), as for cbs_pool_create().
  */
 struct cbs_pool *devm_cbs_pool_create(struct device *dev, const struct cbs_pool_config *config)
 {

@@ -82,14 +82,17 @@ static noinline int alloc_size(struct cbs_pool *pool, struct cbs_cache *cache, u
 /**
  * cbs_pool_alloc() - Allocate at the lowest address that has room.
  * @pool: The pool.
- * @size: The size in bytes, which is rounded up to the grain.
- * @gfp: How a pool without a backing may allocate its own bookkeeping. With a
- *	backing or without, %__GFP_ACCOUNT charges all that this call allocates.
- * @addr: Receives the address, which may be 0. Untouched on failure.
+ * @size: The size in bytes. It is rounded up to the grain.
+ * @gfp: The flags with which the pool allocates its own metadata. If every span has
+ *	a backing, the call never sleeps for memory. With %__GFP_ACCOUNT, the
+ *	metadata is charged to the caller's memory cgroup.
+ * @addr: Receives the address, which may be 0. Not changed on failure.
  *
- * Context: Wherever kmalloc(@gfp) is allowed.
- * Return: 0, -ENOSPC if no free range is large enough, -ENOMEM (never if every
- * span has a list), -EINVAL, -EOVERFLOW or -EDEADLK.
+ * With %CBS_POOL_PERCPU, the address may come from a cache and need not be the lowest.
+ *
+ * Context: Any context in which kmalloc(@gfp) is allowed.
+ * Return: 0 on success, -ENOSPC if no free range is large enough, -ENOMEM (only if
+ * some span has no backing), -EINVAL, -EOVERFLOW or -EDEADLK.
  */
 int cbs_pool_alloc(struct cbs_pool *pool, u64 size, gfp_t gfp, u64 *addr)
 {
@@ -108,16 +111,16 @@ int cbs_pool_alloc(struct cbs_pool *pool, u64 size, gfp_t gfp, u64 *addr)
 EXPORT_SYMBOL_GPL(cbs_pool_alloc);
 
 /**
- * cbs_pool_alloc_with() - Allocate under constraints.
+ * cbs_pool_alloc_with() - Allocate with an alignment, a window or other constraints.
  * @pool: The pool.
  * @req: The size and the constraints.
- * @gfp: As for cbs_pool_alloc().
- * @addr: Receives the address. Untouched on failure.
+ * @gfp: The flags for metadata, as for cbs_pool_alloc().
+ * @addr: Receives the address. Not changed on failure.
  *
- * Context: Wherever kmalloc(@gfp) is allowed.
- * Return: 0, -ENOSPC if no address satisfies @req, -EINVAL if @req breaks a rule
- * of &struct cbs_request or asks for best fit without %CBS_POOL_BEST_FIT, or
- * another error as for cbs_pool_alloc().
+ * Context: Any context in which kmalloc(@gfp) is allowed.
+ * Return: 0 on success, -ENOSPC if no free address satisfies @req, -EINVAL if @req
+ * breaks a rule of &struct cbs_request or asks for best fit in a pool without
+ * %CBS_POOL_BEST_FIT, or another error as for cbs_pool_alloc().
  */
 int cbs_pool_alloc_with(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp, u64 *addr)
 {
@@ -137,16 +140,16 @@ EXPORT_SYMBOL_GPL(cbs_pool_alloc_with);
 /**
  * cbs_pool_alloc_mapped() - Allocate a buffer, and get its CPU and DMA addresses.
  * @pool: The pool.
- * @size: The size in bytes, which is rounded up to the grain.
- * @gfp: As for cbs_pool_alloc().
- * @buffer: Receives the allocation's address and size, its CPU pointer, its DMA
- *	address and its span's owner. Untouched on failure.
+ * @size: The size in bytes. It is rounded up to the grain.
+ * @gfp: The flags for metadata, as for cbs_pool_alloc().
+ * @buffer: Receives the address, size, CPU pointer and DMA address of the
+ *	allocation, and the owner of its span. Not changed on failure.
  *
- * This is cbs_pool_alloc() and then cbs_pool_lookup(). For a request with
- * constraints, call cbs_pool_alloc_with() and cbs_pool_lookup().
+ * This combines cbs_pool_alloc() and cbs_pool_lookup(). If you need constraints,
+ * call cbs_pool_alloc_with() and then cbs_pool_lookup().
  *
- * Context: Wherever kmalloc(@gfp) is allowed.
- * Return: As for cbs_pool_alloc().
+ * Context: Any context in which kmalloc(@gfp) is allowed.
+ * Return: 0 on success, or an error as for cbs_pool_alloc().
  */
 int cbs_pool_alloc_mapped(struct cbs_pool *pool, u64 size, gfp_t gfp, struct cbs_span *buffer)
 {
@@ -176,15 +179,16 @@ static int alloc_at_attempt(struct cbs_call *call)
 }
 
 /**
- * cbs_pool_alloc_at() - Allocate an exact range.
+ * cbs_pool_alloc_at() - Allocate at a given address.
  * @pool: The pool.
- * @addr: Its first address, a multiple of the grain.
- * @size: Its size, which is rounded up to the grain.
- * @gfp: As for cbs_pool_alloc().
+ * @addr: The address. It must be a multiple of the grain.
+ * @size: The size in bytes. It is rounded up to the grain.
+ * @gfp: The flags for metadata, as for cbs_pool_alloc().
  *
- * Context: Wherever kmalloc(@gfp) is allowed.
- * Return: 0, -EBUSY if it is not all free, -ERANGE if it is not all in one span,
- * -ENOMEM (never if every span has a list), -EINVAL, -EOVERFLOW or -EDEADLK.
+ * Context: Any context in which kmalloc(@gfp) is allowed.
+ * Return: 0 on success, -EBUSY if part of the range is allocated, -ERANGE if the
+ * range is not inside one span, -ENOMEM (only if some span has no backing), -EINVAL,
+ * -EOVERFLOW or -EDEADLK.
  */
 int cbs_pool_alloc_at(struct cbs_pool *pool, u64 addr, u64 size, gfp_t gfp)
 {
@@ -227,23 +231,27 @@ static int scatter_attempt(struct cbs_call *call)
 }
 
 /**
- * cbs_pool_alloc_scatter() - Allocate a size in pieces, all or nothing.
+ * cbs_pool_alloc_scatter() - Allocate a total size as one or more separate pieces.
  * @pool: The pool.
- * @req: The total size, which must be a multiple of the alignment; the
- *	alignment of each piece's address and size; the window; and the fit. It
- *	has no phase and no boundary.
- * @gfp: As for cbs_pool_alloc().
- * @pieces: Receives the pieces in address order. On failure it holds nothing of
- *	use. Each piece is an allocation of its own, for cbs_pool_free().
- * @max_pieces: The most pieces to use, from 1 to %CBS_SCATTER_MAX.
+ * @req: The total size and the constraints. The alignment applies to the address
+ *	and the size of every piece, so the total must be a multiple of it. The
+ *	phase and the boundary must be 0.
+ * @gfp: The flags for metadata, as for cbs_pool_alloc().
+ * @pieces: An array that receives the pieces, in address order. Its contents are
+ *	undefined on failure.
+ * @max_pieces: The length of @pieces, from 1 to %CBS_SCATTER_MAX.
  *
- * If one range can hold it all, the result is that of cbs_pool_alloc_with(). If
- * not, the pieces come from the lowest ranges that will do, or for
- * %CBS_FIT_LAST the highest.
+ * The call allocates either the whole size or nothing. Each piece is a separate
+ * allocation, which you free with cbs_pool_free().
  *
- * Context: Wherever kmalloc(@gfp) is allowed.
- * Return: The number of pieces, -ENOSPC if no @max_pieces can make up the size,
- * or another error as for cbs_pool_alloc_with().
+ * If one free range can hold the whole size, there is one piece, placed as by
+ * cbs_pool_alloc_with(). Otherwise the pool goes through the free ranges from the
+ * lowest (from the highest for %CBS_FIT_LAST), and stops as soon as the @max_pieces
+ * largest ranges that it has seen are enough.
+ *
+ * Context: Any context in which kmalloc(@gfp) is allowed.
+ * Return: The number of pieces, -ENOSPC if the size cannot be made from @max_pieces
+ * pieces or fewer, or another error as for cbs_pool_alloc_with().
  */
 int cbs_pool_alloc_scatter(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp,
 			   struct cbs_range *pieces, unsigned int max_pieces)

@@ -58,15 +58,15 @@ void cbs_pool_work(struct work_struct *work)
 }
 
 /**
- * cbs_pool_drain() - Move every listed or cached range to the tree.
+ * cbs_pool_drain() - Move all listed and cached free ranges to the tree.
  * @pool: The pool.
  *
- * Call this before the backing loses its contents, as when a device suspends.
- * The pool does not touch the backing again until something is next allocated,
- * freed, added or removed.
+ * Call this before the backing loses its contents, for example when the device
+ * suspends. After a successful call, the pool does not access the backing until the
+ * next call that allocates, frees, adds or removes addresses.
  *
  * Context: Process context. Allocates with %GFP_KERNEL.
- * Return: 0, -ENOMEM if some ranges are still listed, -EINVAL or -EDEADLK.
+ * Return: 0 on success, -ENOMEM if some ranges are still listed, -EINVAL or -EDEADLK.
  */
 int cbs_pool_drain(struct cbs_pool *pool)
 {

@@ -54,24 +54,30 @@ static __always_inline int free_to_space(struct cbs_pool *pool, struct cbs_range
 }
 
 /**
- * cbs_pool_free() - Free an allocation. This needs no memory, and cannot fail.
+ * cbs_pool_free() - Free an allocation. This succeeds even if the kernel has no memory.
  * @pool: The pool.
- * @addr: The allocation's address.
- * @size: Its size, which is rounded up to the grain.
+ * @addr: The address of the allocation.
+ * @size: The size of the allocation. It is rounded up to the grain.
  *
- * The pool keeps no record of allocations, so it takes any range that is all
- * allocated. If that is only part of an allocation and any span has no list,
- * then this free, or a later one, may give -ENOMEM: use cbs_pool_free_part().
- * If it is several allocations, such a pool counts them as one, and its reserve
- * grows with each such call until the pool is empty.
+ * The pool keeps no record of allocations, so it accepts any range that is entirely
+ * allocated. If every span has a backing, you may free any such range. Otherwise,
+ * free exactly one whole allocation in each call:
  *
- * With %CBS_POOL_PERCPU a double free may be accepted, and the range then be
- * handed out twice.
+ * * If you free only part of an allocation, this call or a later one may return
+ *   -ENOMEM. Use cbs_pool_free_part() instead.
+ * * If you free several adjacent allocations at once, the pool counts them as one. It
+ *   may then keep the metadata that it reserved for the others until it is empty.
  *
- * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed.
- * Return: 0. Misuse changes nothing, and gives -EEXIST if any of the range is
- * free already, -ERANGE if it is not all in one span, -EINVAL (with
- * %CBS_POOL_DEBUG, also if it is not one whole allocation), -EOVERFLOW or -EDEADLK.
+ * With %CBS_POOL_DEBUG, the range must always be one whole allocation.
+ *
+ * With %CBS_POOL_PERCPU, a double free may go undetected, and the range may then be
+ * allocated twice.
+ *
+ * Context: Any context in which kmalloc(%GFP_ATOMIC) is allowed.
+ * Return: 0, unless the call is invalid. An invalid call changes nothing, and returns
+ * -EEXIST if part of the range is already free, -ERANGE if the range is not inside one
+ * span, -EINVAL (which includes a wrong size that %CBS_POOL_DEBUG detects), -EOVERFLOW
+ * or -EDEADLK.
  */
 int cbs_pool_free(struct cbs_pool *pool, u64 addr, u64 size)
 {
@@ -124,19 +130,19 @@ static int free_part(struct cbs_pool *pool, struct cbs_supply supply, u64 *addr,
 }
 
 /**
- * cbs_pool_free_part() - Free part of an allocation, as munmap() does.
+ * cbs_pool_free_part() - Free part of an allocation, like munmap().
  * @pool: The pool.
- * @addr: The allocation's address.
- * @size: Its size, which is rounded up to the grain.
- * @part_addr: The part's address, a multiple of the grain.
- * @part_size: Its size, which is rounded up to the grain.
- * @gfp: As for cbs_pool_alloc().
+ * @addr: The address of the allocation.
+ * @size: The size of the allocation. It is rounded up to the grain.
+ * @part_addr: The address of the part to free. It must be a multiple of the grain.
+ * @part_size: The size of the part. It is rounded up to the grain.
+ * @gfp: The flags for metadata, as for cbs_pool_alloc().
  *
- * What is left on either side is an allocation of its own from now on.
+ * What remains below the part and what remains above it become separate allocations.
  *
- * Context: Wherever kmalloc(@gfp) is allowed.
- * Return: 0, -ENOMEM (never if every span has a list), -EINVAL if the part is not
- * within the allocation, or another error as for cbs_pool_free().
+ * Context: Any context in which kmalloc(@gfp) is allowed.
+ * Return: 0 on success, -ENOMEM (only if some span has no backing), -EINVAL if the
+ * part is not inside the allocation, or another error as for cbs_pool_free().
  */
 int cbs_pool_free_part(struct cbs_pool *pool, u64 addr, u64 size, u64 part_addr, u64 part_size,
 		       gfp_t gfp)
@@ -148,16 +154,17 @@ int cbs_pool_free_part(struct cbs_pool *pool, u64 addr, u64 size, u64 part_addr,
 EXPORT_SYMBOL_GPL(cbs_pool_free_part);
 
 /**
- * cbs_pool_free_part_prealloc() - Free part of an allocation, without allocating.
+ * cbs_pool_free_part_prealloc() - Free part of an allocation, with preallocated metadata.
  * @pool: The pool.
- * @addr: The allocation's address.
- * @size: Its size, which is rounded up to the grain.
- * @part_addr: The part's address, a multiple of the grain.
- * @part_size: Its size, which is rounded up to the grain.
- * @prealloc: Filled by cbs_pool_prealloc() for this pool.
+ * @addr: The address of the allocation.
+ * @size: The size of the allocation. It is rounded up to the grain.
+ * @part_addr: The address of the part to free. It must be a multiple of the grain.
+ * @part_size: The size of the part. It is rounded up to the grain.
+ * @prealloc: Metadata from cbs_pool_prealloc() for this pool.
  *
- * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed.
- * Return: As for cbs_pool_free_part(), but -ENOMEM only if @prealloc is used up.
+ * Context: Any context in which kmalloc(%GFP_ATOMIC) is allowed.
+ * Return: 0 on success, or an error as for cbs_pool_free_part(). -ENOMEM is possible
+ * only if @prealloc is used up.
  */
 int cbs_pool_free_part_prealloc(struct cbs_pool *pool, u64 addr, u64 size, u64 part_addr,
 				u64 part_size, struct cbs_prealloc *prealloc)
@@ -185,16 +192,16 @@ static int resize_attempt(struct cbs_call *call)
 }
 
 /**
- * cbs_pool_resize() - Grow or shrink an allocation at its high end, in place.
+ * cbs_pool_resize() - Grow or shrink an allocation, without changing its address.
  * @pool: The pool.
- * @addr: The allocation's address.
- * @size: Its size, which is rounded up to the grain.
- * @new_size: The size that it is to have, likewise. Not 0.
- * @gfp: As for cbs_pool_alloc(). Only shrinking uses it.
+ * @addr: The address of the allocation.
+ * @size: The current size. It is rounded up to the grain.
+ * @new_size: The new size. It is rounded up to the grain, and must not be 0.
+ * @gfp: The flags for metadata, as for cbs_pool_alloc(). Growing needs no metadata.
  *
- * Context: Wherever kmalloc(@gfp) is allowed.
- * Return: 0, -EBUSY if the addresses to grow into are not all free, or
- * another error as for cbs_pool_free_part().
+ * Context: Any context in which kmalloc(@gfp) is allowed.
+ * Return: 0 on success, -EBUSY if the allocation would grow into allocated addresses
+ * or beyond its span, or another error as for cbs_pool_free_part().
  */
 int cbs_pool_resize(struct cbs_pool *pool, u64 addr, u64 size, u64 new_size, gfp_t gfp)
 {

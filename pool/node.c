@@ -31,15 +31,15 @@ static struct cbs_pool *pool_of(const struct cbs_nodes *nodes)
 }
 
 /**
- * cbs_nodes_init() - Set up an empty set of nodes on a pool.
- * @nodes: The set.
- * @pool: The pool. The other calls on a pool can still be used, and their
+ * cbs_nodes_init() - Initialise an empty set of nodes for a pool.
+ * @nodes: The set of nodes.
+ * @pool: The pool to allocate from. You can still allocate from it directly. Such
  *	allocations have no node and no colour.
- * @gap: The least distance between two nodes of unlike colour, a multiple of
- *	the grain. 0 if colours do not matter.
+ * @gap: The minimum distance in bytes between two nodes of this set that have
+ *	different colours. It must be a multiple of the grain. 0 ignores colours.
  *
- * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed.
- * Return: 0, -EINVAL or -EDEADLK.
+ * Context: Any context in which kmalloc(%GFP_ATOMIC) is allowed.
+ * Return: 0 on success, -EINVAL or -EDEADLK.
  */
 int cbs_nodes_init(struct cbs_nodes *nodes, struct cbs_pool *pool, u64 gap)
 {
@@ -69,19 +69,21 @@ static int insert_attempt(struct cbs_call *call)
 }
 
 /**
- * cbs_node_insert() - Allocate under constraints, and record it in a node.
- * @nodes: The set that the node joins.
- * @node: Zeroed, or removed since it was last inserted. Untouched on failure.
- * @req: The size and the constraints. For an exact address, give a window of
- *	just that size.
- * @color: Any number. The node keeps the gap from each node with another.
- * @gfp: As for cbs_pool_alloc().
+ * cbs_node_insert() - Allocate with constraints, and record the allocation in a node.
+ * @nodes: The set to add the node to.
+ * @node: A node that is zeroed, or was removed after its last use. Not changed on failure.
+ * @req: The size and the constraints. To allocate at a given address, set the
+ *	window to exactly the range that you want.
+ * @color: Any number. The set's gap is kept between this node and every node that
+ *	has a different colour.
+ * @gfp: The flags for metadata, as for cbs_pool_alloc().
  *
- * The search looks at each free range that is large enough but for the gaps. That
- * includes the gaps themselves, if they are as large as the request.
+ * With a gap, the search is slower. It may examine every free range that would be large
+ * enough if no gap were needed. A gap between two nodes is itself such a range, if it is
+ * at least as large as the request.
  *
- * Context: Wherever kmalloc(@gfp) is allowed.
- * Return: 0, -EEXIST if @node is inserted already, or another error as for
+ * Context: Any context in which kmalloc(@gfp) is allowed.
+ * Return: 0 on success, -EEXIST if @node is already inserted, or another error as for
  * cbs_pool_alloc_with().
  */
 int cbs_node_insert(struct cbs_nodes *nodes, struct cbs_node *node, const struct cbs_request *req,
@@ -120,14 +122,16 @@ static int remove_attempt(struct cbs_call *call)
 }
 
 /**
- * cbs_node_remove() - Free a node's allocation. This needs no memory, and cannot fail.
- * @nodes: The set that the node is in.
- * @node: The node. Its public fields keep their values. Free and resize its
- *	addresses in no other way.
+ * cbs_node_remove() - Free a node's allocation. This succeeds even if the kernel has no memory.
+ * @nodes: The set that contains the node.
+ * @node: The node. Its address, size and colour keep their values.
  *
- * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed.
- * Return: 0. Misuse changes nothing, and gives -EINVAL if @node is not in
- * @nodes, or another error as for cbs_pool_free().
+ * This is the only way to free a node's addresses. Do not pass them to cbs_pool_free(),
+ * cbs_pool_free_part() or cbs_pool_resize().
+ *
+ * Context: Any context in which kmalloc(%GFP_ATOMIC) is allowed.
+ * Return: 0, unless the call is invalid. An invalid call changes nothing, and returns
+ * -EINVAL if @node is not in @nodes, or another error as for cbs_pool_free().
  */
 int cbs_node_remove(struct cbs_nodes *nodes, struct cbs_node *node)
 {
@@ -146,13 +150,13 @@ EXPORT_SYMBOL_GPL(cbs_node_remove);
 
 /**
  * cbs_node_replace() - Move an allocation from one node to another.
- * @nodes: The set that @old is in.
- * @old: The node that has the allocation. It is no longer inserted afterwards.
- * @new: A node as for cbs_node_insert(). It gets the address, size and colour.
+ * @nodes: The set that contains @old.
+ * @old: The node that has the allocation. After the call it is no longer inserted.
+ * @new: A node that is zeroed or removed. It receives the address, size and colour.
  *
- * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed.
- * Return: 0, -EINVAL if @old is not in @nodes, -EEXIST if @new is inserted
- * already, or -EDEADLK.
+ * Context: Any context in which kmalloc(%GFP_ATOMIC) is allowed.
+ * Return: 0 on success, -EINVAL if @old is not in @nodes, -EEXIST if @new is already
+ * inserted, or -EDEADLK.
  */
 int cbs_node_replace(struct cbs_nodes *nodes, struct cbs_node *old, struct cbs_node *new)
 {
@@ -187,15 +191,15 @@ static struct cbs_node *next(struct cbs_nodes *nodes, u64 *addr, u64 limit)
 }
 
 /**
- * cbs_node_find() - Find the node that holds an address, in O(log n) time.
- * @nodes: The set.
+ * cbs_node_find() - Find the node that contains an address, in O(log n) time.
+ * @nodes: The set of nodes.
  * @addr: Any address.
  *
- * The pool's lock is dropped before this returns. It is for the driver to keep
- * the node from being freed meanwhile, with a lock of its own or with RCU.
+ * The pool's lock is released before this function returns. The driver must prevent
+ * other threads from freeing the node, with its own lock or with RCU.
  *
- * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed.
- * Return: The node; NULL if there is none, or if the call is refused.
+ * Context: Any context in which kmalloc(%GFP_ATOMIC) is allowed.
+ * Return: The node. NULL if there is none, or if the call is invalid.
  */
 struct cbs_node *cbs_node_find(struct cbs_nodes *nodes, u64 addr)
 {
@@ -208,17 +212,18 @@ struct cbs_node *cbs_node_find(struct cbs_nodes *nodes, u64 addr)
 EXPORT_SYMBOL_GPL(cbs_node_find);
 
 /**
- * cbs_node_next() - Take one step of a walk through the nodes.
- * @nodes: The set.
- * @addr: Where to begin. It receives the end of the node that is found.
- * @limit: Where to stop.
+ * cbs_node_next() - Find the next node in a range of addresses.
+ * @nodes: The set of nodes.
+ * @addr: Points to the address to start from. If a node is found, this receives the
+ *	first address after that node.
+ * @limit: The first address after the range to search.
  *
- * cbs_for_each_node_in_range() is built on this. The driver keeps the node from
- * being freed, as for cbs_node_find().
+ * cbs_for_each_node_in_range() uses this function. As with cbs_node_find(), the driver
+ * must prevent other threads from freeing the node.
  *
- * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed.
- * Return: The lowest node that overlaps the range from @addr to @limit; NULL if
- * there is none, or if the call is refused.
+ * Context: Any context in which kmalloc(%GFP_ATOMIC) is allowed.
+ * Return: The lowest node that overlaps the range from @addr to @limit. NULL if there
+ * is none, or if the call is invalid.
  */
 struct cbs_node *cbs_node_next(struct cbs_nodes *nodes, u64 *addr, u64 limit)
 {
@@ -236,19 +241,22 @@ static int scan_init_attempt(struct cbs_call *call)
 }
 
 /**
- * cbs_scan_init() - Begin a search for nodes to evict, so that a request fits.
- * @scan: The search.
- * @nodes: The set. It has one search at a time: a new one ends the one before.
+ * cbs_scan_init() - Start a scan for the nodes to evict so that a request fits.
+ * @scan: The scan.
+ * @nodes: The set of nodes. A set has one scan at a time: starting a new scan ends
+ *	the previous one.
  * @req: The request, which is copied.
  * @color: The colour that the new node will have.
  *
- * Then offer candidates to cbs_scan_add(), in the order in which the driver would
- * evict them, until it succeeds. A search changes nothing, and allocates nothing
- * that could wait. Its answer holds as long as nothing else changes the pool.
+ * If this returns 0, pass nodes to cbs_scan_add(), in the order in which you prefer to
+ * evict them, until that returns 1.
  *
- * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed.
- * Return: 1 if @req fits as things are, and then the scan's range to evict holds
- * no node; 0 if it does not; or -EINVAL, -EOVERFLOW or -EDEADLK.
+ * A scan allocates and frees no addresses, and never sleeps. Its result is valid only
+ * while nothing else changes the pool.
+ *
+ * Context: Any context in which kmalloc(%GFP_ATOMIC) is allowed.
+ * Return: 1 if @req already fits (the range to evict is then empty), 0 if it does not,
+ * -EINVAL, -EOVERFLOW or -EDEADLK.
  */
 int cbs_scan_init(struct cbs_scan *scan, struct cbs_nodes *nodes, const struct cbs_request *req,
 		  unsigned long color)
@@ -291,22 +299,23 @@ static int scan_add_attempt(struct cbs_call *call)
 }
 
 /**
- * cbs_scan_add() - Offer one more node for eviction, in O(log n) time.
- * @scan: The search.
- * @node: The node.
+ * cbs_scan_add() - Add a candidate for eviction to a scan, in O(log n) time.
+ * @scan: The scan.
+ * @node: A node that the driver is able to evict.
  *
- * Once this succeeds, remove each node in the scan's range to evict. They have
- * all been offered, and the other candidates can stay. cbs_node_insert() then
- * finds room for the request.
+ * When this returns 1, remove every node that overlaps the scan's ``evict`` range. All
+ * of those nodes are candidates that you added. The other candidates can stay.
+ * cbs_node_insert() will then find room for the request.
  *
- * Only the candidates in one stretch of addresses are evicted. So a node keeps its
- * gap, though offered, if it lies beyond the edge of a span or beyond an
- * allocation that has no node.
+ * The scan evicts only candidates that have nothing but free addresses and other
+ * candidates between them, in one span. A node beyond the edge of that span, or beyond
+ * an allocation that has no node, stays even if it is a candidate, and the gap to it
+ * is kept.
  *
- * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed.
- * Return: 1 if evicting some of the candidates now makes room, 0 if not yet,
- * -EEXIST if @node has been offered already, -EINVAL if it is not in the scan's
- * set or a later scan has begun, or -EDEADLK.
+ * Context: Any context in which kmalloc(%GFP_ATOMIC) is allowed.
+ * Return: 1 if evicting some of the candidates makes room, 0 if more candidates are
+ * needed, -EEXIST if @node is already a candidate, -EINVAL if @node is not in the scan's
+ * set or a newer scan has started, or -EDEADLK.
  */
 int cbs_scan_add(struct cbs_scan *scan, struct cbs_node *node)
 {

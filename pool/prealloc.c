@@ -47,27 +47,26 @@ static int fill(struct cbs_pool *pool, struct cbs_prealloc *prealloc, long count
 }
 
 /**
- * cbs_pool_prealloc() - Set aside the bookkeeping for later calls, or give it back.
+ * cbs_pool_prealloc() - Allocate the metadata for later calls in advance, or release it.
  * @pool: The pool.
- * @prealloc: Zeroed, or filled for this pool before.
- * @count: How many calls it is to be good for from now on, up to
- *	%CBS_PREALLOC_MAX. 0 gives all that is left back, and cannot fail. Do that
- *	before @prealloc or the pool goes away.
- * @gfp: How to allocate it.
+ * @prealloc: A structure that is zeroed, or was filled for this pool before.
+ * @count: The number of calls that @prealloc must be able to serve from now on, up to
+ *	%CBS_PREALLOC_MAX. A count of 0 releases what is left, and cannot fail. Do
+ *	that before you free @prealloc or destroy the pool.
+ * @gfp: The flags with which to allocate the metadata.
  *
- * The next @count allocations, node inserts and partial frees that are given
- * @prealloc cannot fail with -ENOMEM, whatever other callers do meanwhile. Each
- * piece of a scattered allocation counts as one; a call that fails counts as
- * none. Many calls need nothing from it, so it usually lasts longer.
+ * Pass @prealloc in &struct cbs_request, or to cbs_pool_free_part_prealloc(). The next
+ * @count allocations, node inserts and partial frees that use it cannot fail with
+ * -ENOMEM, whatever other users of the pool do. Each piece of a scattered allocation
+ * counts as one call, and a call that fails does not count. Many calls take nothing
+ * from @prealloc, so it usually lasts for more than @count calls.
  *
- * Those calls do not enter the slab allocator. With %CBS_POOL_DEBUG they make no
- * record of an allocation, but may free one.
+ * A call that uses @prealloc does not enter the slab allocator. The exception is
+ * %CBS_POOL_DEBUG: such a call creates no debug record, but it may free one.
  *
- * Give @prealloc in &struct cbs_request, or to cbs_pool_free_part_prealloc().
- *
- * Context: Wherever kmalloc(@gfp) is allowed.
- * Return: 0, -ENOMEM, -EINVAL if @count is too large or @prealloc is another
- * pool's, or -EDEADLK.
+ * Context: Any context in which kmalloc(@gfp) is allowed.
+ * Return: 0 on success, -ENOMEM, -EINVAL if @count is too large or @prealloc holds
+ * metadata of another pool, or -EDEADLK.
  */
 int cbs_pool_prealloc(struct cbs_pool *pool, struct cbs_prealloc *prealloc, unsigned int count,
 		      gfp_t gfp)

@@ -41,14 +41,13 @@ void cbs_pool_snapshot(struct cbs_pool *pool, struct cbs_pool_stats *stats,
 }
 
 /**
- * cbs_pool_get_stats() - Measure a pool.
+ * cbs_pool_get_stats() - Get the statistics of a pool.
  * @pool: The pool.
- * @stats: Receives the figures, or zeros if the call is refused.
+ * @stats: Receives the statistics, or zeros if the call is invalid.
  *
- * Like cbs_pool_is_free() and cbs_pool_next_free(), this first drains any
- * per-CPU caches.
+ * This first drains the per-CPU caches, if the pool has them.
  *
- * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed.
+ * Context: Any context in which kmalloc(%GFP_ATOMIC) is allowed.
  */
 void cbs_pool_get_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats)
 {
@@ -103,17 +102,17 @@ static bool find_span(struct cbs_pool *pool, u64 addr, bool from_addr, struct cb
 }
 
 /**
- * cbs_pool_lookup() - Find the memory behind an address.
+ * cbs_pool_lookup() - Get the CPU pointer, DMA address and owner for an address.
  * @pool: The pool.
- * @addr: Any address, allocated or free, and on the grain or not.
- * @at: If not NULL, receives the CPU pointer and the DMA address of @addr itself,
- *	its span's owner, and the size from @addr to the end of its span.
+ * @addr: Any address. It may be allocated or free, and need not be aligned.
+ * @at: NULL, or receives the CPU pointer and the DMA address for @addr, the owner
+ *	of its span, and the size from @addr to the end of that span.
  *
- * For a span from cbs_pool_add() the pointer comes from the pool's backing, the
- * DMA address is @addr, and there is no owner.
+ * If the span was added with cbs_pool_add(), the CPU pointer comes from the pool's
+ * backing (or is NULL), the DMA address equals @addr, and the owner is NULL.
  *
- * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed.
- * Return: True if @addr is in the pool; false if not, or if the call is refused.
+ * Context: Any context in which kmalloc(%GFP_ATOMIC) is allowed.
+ * Return: True if @addr is in the pool. False if it is not, or if the call is invalid.
  */
 bool cbs_pool_lookup(struct cbs_pool *pool, u64 addr, struct cbs_span *at)
 {
@@ -126,17 +125,17 @@ bool cbs_pool_lookup(struct cbs_pool *pool, u64 addr, struct cbs_span *at)
 EXPORT_SYMBOL_GPL(cbs_pool_lookup);
 
 /**
- * cbs_pool_next_span() - Find the span that holds an address, or else the next.
+ * cbs_pool_next_span() - Find the span that contains an address, or the next one above it.
  * @pool: The pool.
  * @addr: Any address.
- * @span: Receives the whole span, less what has been removed from it.
+ * @span: Receives the span. If addresses were removed from it, this is one remaining part.
  *
- * No lock is kept between calls, so a walk may sleep and may use the pool::
+ * No lock is held between calls, so the body of this loop may sleep and may use the pool::
  *
  *	for (addr = 0; cbs_pool_next_span(pool, addr, &span); addr = span.base + span.size)
  *
- * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed.
- * Return: True if there is one; false if not, or if the call is refused.
+ * Context: Any context in which kmalloc(%GFP_ATOMIC) is allowed.
+ * Return: True if a span was found. False if there is none, or if the call is invalid.
  */
 bool cbs_pool_next_span(struct cbs_pool *pool, u64 addr, struct cbs_span *span)
 {
@@ -164,17 +163,19 @@ bool cbs_pool_next_run(struct cbs_pool *pool, u64 addr, struct cbs_range *run, b
 }
 
 /**
- * cbs_pool_next_free() - Find the first free addresses at or above an address.
+ * cbs_pool_next_free() - Find the first free range at or above an address.
  * @pool: The pool.
- * @addr: Where to begin, a multiple of the grain.
- * @range: Receives the free range, less any part of it below @addr.
+ * @addr: The address to start from. It must be a multiple of the grain.
+ * @range: Receives the free range, without any part of it that is below @addr.
  *
- * No lock is kept between calls, so a walk may sleep and may use the pool::
+ * This first drains the per-CPU caches, if the pool has them.
+ *
+ * No lock is held between calls, so the body of this loop may sleep and may use the pool::
  *
  *	for (addr = 0; cbs_pool_next_free(pool, addr, &range); addr = range.limit)
  *
- * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed.
- * Return: True if there is one; false if not, or if the call is refused.
+ * Context: Any context in which kmalloc(%GFP_ATOMIC) is allowed.
+ * Return: True if a range was found. False if there is none, or if the call is invalid.
  */
 bool cbs_pool_next_free(struct cbs_pool *pool, u64 addr, struct cbs_range *range)
 {
@@ -194,13 +195,15 @@ bool cbs_pool_next_free(struct cbs_pool *pool, u64 addr, struct cbs_range *range
 EXPORT_SYMBOL_GPL(cbs_pool_next_free);
 
 /**
- * cbs_pool_is_free() - Ask whether all of a range is free.
+ * cbs_pool_is_free() - Test whether a whole range is free.
  * @pool: The pool.
- * @addr: Its first address, a multiple of the grain.
- * @size: Its size, which is rounded up to the grain.
+ * @addr: The first address. It must be a multiple of the grain.
+ * @size: The size in bytes. It is rounded up to the grain.
  *
- * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed.
- * Return: True if it is; false if not, or if the call is refused.
+ * This first drains the per-CPU caches, if the pool has them.
+ *
+ * Context: Any context in which kmalloc(%GFP_ATOMIC) is allowed.
+ * Return: True if the whole range is free. False if it is not, or if the call is invalid.
  */
 bool cbs_pool_is_free(struct cbs_pool *pool, u64 addr, u64 size)
 {
@@ -225,12 +228,15 @@ static int check_attempt(struct cbs_call *call)
 }
 
 /**
- * cbs_pool_check() - Check every invariant of a pool, for debugging.
- * @pool: The pool. Its lock is held for O(n log n) time.
+ * cbs_pool_check() - Check that a pool's data structures are consistent, for debugging.
+ * @pool: The pool.
  *
- * Context: Wherever kmalloc(%GFP_ATOMIC) is allowed.
- * Return: 0, -EUCLEAN if one is broken or if this walk loses ranges to damage,
- * -EINVAL or -EDEADLK.
+ * This holds the pool's lock, with interrupts disabled, for O(n log n) time if there
+ * are n free ranges.
+ *
+ * Context: Any context in which kmalloc(%GFP_ATOMIC) is allowed.
+ * Return: 0 if the pool is consistent, -EUCLEAN if it is not or if this check finds
+ * that listed ranges are lost to corruption, -EINVAL or -EDEADLK.
  */
 int cbs_pool_check(struct cbs_pool *pool)
 {

@@ -57,17 +57,18 @@ static int add(struct cbs_pool *pool, struct cbs_range range, struct cbs_bank *b
 }
 
 /**
- * cbs_pool_add() - Give a pool a span of free addresses.
+ * cbs_pool_add() - Add a span of free addresses to a pool.
  * @pool: The pool.
- * @base: The span's first address, a multiple of the grain.
- * @size: Its size, a multiple of the grain.
+ * @base: The first address of the span. It must be a multiple of the grain.
+ * @size: The size in bytes. It must be a multiple of the grain.
  *
- * Spans from this call that touch merge, and an allocation may cross from one to
- * the other.
+ * Adjacent spans that were added with this function merge into one span, so an
+ * allocation may cross from one into the other.
  *
  * Context: Process context. Allocates with %GFP_KERNEL.
- * Return: 0, -EEXIST if it overlaps a span, -ERANGE if there is a backing and it
- * is not all inside, -ENOMEM, -EINVAL, -EOVERFLOW or -EDEADLK.
+ * Return: 0 on success, -EEXIST if the range overlaps an existing span, -ERANGE if
+ * the pool has a backing that does not cover the whole range, -ENOMEM, -EINVAL,
+ * -EOVERFLOW or -EDEADLK.
  */
 int cbs_pool_add(struct cbs_pool *pool, u64 base, u64 size)
 {
@@ -112,24 +113,26 @@ static int init_bank(struct cbs_pool *pool, struct cbs_bank *bank, const struct 
 }
 
 /**
- * cbs_pool_add_span() - Give a pool a span that has its own memory and owner.
+ * cbs_pool_add_span() - Add a span with its own CPU mapping, DMA address and owner.
  * @pool: The pool.
- * @span: The span, which is copied. Its base and size are multiples of the grain.
- *	Its mapping must last until it is removed, or the pool is destroyed.
+ * @span: The span, which is copied. Its base and size must be multiples of the grain.
+ *	Its mapping must stay valid until the span is removed or the pool is destroyed.
  *
- * This span merges with no other, so each allocation lies within one span.
+ * This span never merges with another one, so no allocation crosses its edges.
  *
- * If it has a CPU mapping, the pool may list free ranges inside it at any time,
- * as it does in a backing. The pool's grain must then be at least the size of a
- * pointer, and the mapping aligned to that, unless %CBS_SPAN_NO_LIST is given. A
- * span with no mapping of its own uses the pool's backing, if there is one.
+ * The span's CPU mapping is its backing: the pool may overwrite its free parts at any
+ * time. The grain must then be at least the size of a pointer, and the mapping must be
+ * aligned to that size. A span without a mapping uses the pool's backing, if there is
+ * one. A span with %CBS_SPAN_NO_LIST has no backing, and these rules do not apply.
  *
- * While any of its spans has no list, the whole pool keeps its promise as a pool
- * without a backing does: each allocation reserves what its free may need. That
- * holds only if cbs_pool_free() has been given whole allocations, in every span.
+ * If any span has no backing, the whole pool works like a pool without one: each
+ * allocation reserves the metadata that its free may need. The guarantee that a free
+ * cannot fail then requires that every cbs_pool_free(), in any span, frees a whole
+ * allocation.
  *
  * Context: Process context. Allocates with %GFP_KERNEL.
- * Return: 0, -EINVAL for a bad mapping or flag, or an error as for cbs_pool_add().
+ * Return: 0 on success, -EINVAL if the mapping or the flags are invalid, or another
+ * error as for cbs_pool_add().
  */
 int cbs_pool_add_span(struct cbs_pool *pool, const struct cbs_span *span)
 {
@@ -181,14 +184,17 @@ static int remove(struct cbs_pool *pool, struct cbs_range range, bool whole)
 }
 
 /**
- * cbs_pool_remove() - Take a span, or part of one, away from a pool.
- * @pool: The pool. It does not touch these addresses again.
- * @base: The first address, a multiple of the grain.
- * @size: The size, a multiple of the grain.
+ * cbs_pool_remove() - Remove a range of free addresses from a pool.
+ * @pool: The pool.
+ * @base: The first address to remove. It must be a multiple of the grain.
+ * @size: The size in bytes. It must be a multiple of the grain.
+ *
+ * The range may be a whole span, part of a span, or several adjacent spans. After a
+ * successful call, the pool does not access the memory behind it again.
  *
  * Context: Process context. Allocates with %GFP_KERNEL.
- * Return: 0, -EBUSY if it is not all free, -ERANGE if it is not all in the
- * pool, -ENOMEM, -EINVAL, -EOVERFLOW or -EDEADLK.
+ * Return: 0 on success, -EBUSY if part of the range is allocated, -ERANGE if part
+ * of it is outside the pool, -ENOMEM, -EINVAL, -EOVERFLOW or -EDEADLK.
  */
 int cbs_pool_remove(struct cbs_pool *pool, u64 base, u64 size)
 {
@@ -202,18 +208,19 @@ int cbs_pool_remove(struct cbs_pool *pool, u64 base, u64 size)
 EXPORT_SYMBOL_GPL(cbs_pool_remove);
 
 /**
- * cbs_pool_exclude() - Make sure that a pool has no address of a range.
+ * cbs_pool_exclude() - Remove from a pool any addresses that it has in a range.
  * @pool: The pool.
- * @base: The range's first address, which is rounded down to the grain.
- * @size: Its size. Its end is rounded up to the grain, and may be 2^64.
+ * @base: The first address of the range. It is rounded down to the grain.
+ * @size: The size in bytes. The end of the range is rounded up to the grain, and
+ *	may be 2^64.
  *
- * This is cbs_pool_remove() for a range that is reserved for something else. The
- * range may overlap others that were excluded before, and may reach beyond the
- * pool or miss it altogether.
+ * Use this for addresses that are reserved for another purpose. Unlike
+ * cbs_pool_remove(), it accepts a range that is partly or wholly outside the pool,
+ * such as one that overlaps a range that was excluded earlier.
  *
  * Context: Process context. Allocates with %GFP_KERNEL.
- * Return: 0, -EBUSY if any of it is allocated, -ENOMEM, -EINVAL, -EOVERFLOW or
- * -EDEADLK.
+ * Return: 0 on success, -EBUSY if part of the range is allocated, -ENOMEM, -EINVAL,
+ * -EOVERFLOW or -EDEADLK.
  */
 int cbs_pool_exclude(struct cbs_pool *pool, u64 base, u64 size)
 {

@@ -43,24 +43,26 @@ static int wait_attempt(struct cbs_call *call)
 }
 
 /**
- * cbs_pool_alloc_wait() - Allocate under constraints, waiting for room.
+ * cbs_pool_alloc_wait() - Allocate with constraints, and sleep until there is room.
  * @pool: The pool.
  * @req: The size and the constraints.
- * @gfp: As for cbs_pool_alloc().
- * @timeout: The longest wait in jiffies, or %MAX_SCHEDULE_TIMEOUT.
- * @addr: Receives the address. Untouched on failure.
+ * @gfp: The flags for metadata, as for cbs_pool_alloc().
+ * @timeout: The maximum time to wait in jiffies, or %MAX_SCHEDULE_TIMEOUT for no limit.
+ * @addr: Receives the address. Not changed on failure.
  *
- * By default a later or a smaller request may be served first. With
- * %CBS_POOL_FAIR, callers of this function are served in order of arrival, and
- * one that leaves on a signal or a timeout lets the next go. The calls that do
- * not wait are not queued, and still take any free range. For an attempt that
- * respects the queue but does not sleep, give a @timeout of 0.
+ * By default, a request that is smaller or arrives later may be served first. With
+ * %CBS_POOL_FAIR, the callers of this function are served in order of arrival. When one
+ * of them leaves because of a signal or a timeout, the next one gets its turn.
  *
- * Addresses lost to damage count as allocated, and so may be waited for in vain.
+ * The other allocation functions ignore this queue, and can take any free range. To
+ * respect the queue without waiting, call this function with a @timeout of 0.
  *
- * Context: Process context. Sleeps interruptibly.
- * Return: 0, -ETIMEDOUT, -ERESTARTSYS on a signal, -ENOSPC as soon as @req would
- * not fit even with every span free, or another error as for
+ * Addresses that were lost because the emergency list was corrupted count as
+ * allocated. A request that needs them waits until its timeout or a signal.
+ *
+ * Context: Process context, even if @timeout is 0. The sleep is interruptible.
+ * Return: 0 on success, -ETIMEDOUT, -ERESTARTSYS if a signal arrives, -ENOSPC as soon
+ * as @req could not fit even if the whole pool were free, or another error as for
  * cbs_pool_alloc_with().
  */
 int cbs_pool_alloc_wait(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp,

@@ -134,12 +134,12 @@ static const struct ttm_resource_manager_func cbs_ttm_func = {
  * @type: The memory type, such as %TTM_PL_VRAM.
  * @use_tt: True if buffers of this type are backed by pages of system memory.
  * @pages: The size of the space in pages. It may be 0.
- * @name: Names the pool in debugfs and in the log, or NULL.
+ * @name: The pool's name in debugfs and in the kernel log, or NULL.
  *
  * Call this in place of ttm_range_man_init(). A buffer gets contiguous pages
  * between its place's ``fpfn`` and ``lpfn``, at a multiple of its
- * ``page_alignment``. They are the best fit, or with %TTM_PL_FLAG_TOPDOWN the
- * highest.
+ * ``page_alignment``. The manager uses best fit, or the highest address that fits
+ * if the place has %TTM_PL_FLAG_TOPDOWN.
  *
  * Each resource is a &struct ttm_range_mgr_node. A driver may read the ``start``
  * and ``size`` of its ``mm_nodes[0]``, but that node is in no &struct drm_mm.
@@ -201,8 +201,8 @@ EXPORT_SYMBOL_GPL(cbs_ttm_init);
  *
  * Context: Process context, where %GFP_KERNEL is allowed.
  * Return: 0, -EINVAL if there is no such type or its manager is of another kind,
- * or the error of an eviction. After the last, the manager takes no new buffers
- * but is still there, and the call can be repeated.
+ * or the error from a failed eviction. After a failed eviction the manager still
+ * exists but accepts no new buffers, and you can call this function again.
  */
 int cbs_ttm_fini(struct ttm_device *bdev, unsigned int type)
 {

@@ -1,10 +1,27 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The Coalescing Block Structure: a set of ranges that merge as they touch. */
+/* The Coalescing Block Structure: a set of ranges in which adjacent ranges merge. */
 #ifndef _LINUX_CBS_H
 #define _LINUX_CBS_H
 
 #include <linux/cbs_freelist.h>
 #include <linux/rbtree_types.h>
+
+/**
+ * DOC: CBS terms and common errors
+ *
+ * A *CBS* (Coalescing Block Structure) is a set of address ranges. It keeps each range
+ * in a *block*, which is a node of its tree. If the CBS cannot allocate a block and has
+ * a *backing* (a CPU mapping of the addresses), it writes the record into the range
+ * itself. Such a range is *listed*. The callbacks report only the blocks of at least a
+ * minimum size, which are called *interesting*.
+ *
+ * These errors mean the same for every function of the CBS and of the Freelist:
+ *
+ * * -EINVAL: A range is empty, an address or size is not a multiple of the grain, a
+ *   required pointer is NULL, or the object is not initialised.
+ * * -EOVERFLOW: A range's limit is below its base.
+ * * -EDEADLK: The call was made from a callback or an iterator of the same object.
+ */
 
 struct cbs;
 struct cbs_block;
@@ -13,39 +30,44 @@ struct kmem_cache;
 struct task_struct;
 
 /**
- * typedef cbs_change_fn - Hear that a block has changed.
- * @block: The block. When @new_size is 0 only its identity is left.
- * @old_size: Its size before, or 0 if it is new to the tree.
- * @new_size: Its size now, or 0 if it is gone.
- * @data: As given in the configuration.
+ * typedef cbs_change_fn - A callback that reports a change to a block.
+ * @block: The block. If @new_size is 0 the block no longer holds a range, and the
+ *	pointer is only useful to identify it.
+ * @old_size: The size before the change, or 0 if the block is new in the tree.
+ * @new_size: The size after the change, or 0 if the block has left the tree.
+ * @data: The pointer from &struct cbs_callbacks.
  *
- * The cbs_block_*() functions may be called from here, and another CBS or pool
- * may be used. A call on the same one is refused with -EDEADLK.
+ * A callback may call the cbs_block_*() functions, and may use another CBS or pool.
+ * A call on its own CBS or pool returns -EDEADLK.
  */
 typedef void (*cbs_change_fn)(const struct cbs_block *block, u64 old_size, u64 new_size,
 			      void *data);
 
 /**
- * typedef cbs_iterate_fn - Visit one block of a CBS.
+ * typedef cbs_iterate_fn - The function that an iterator calls for each block.
  * @block: The block.
- * @data: As given to cbs_iterate() or cbs_iterate_large().
+ * @data: The pointer that was passed to cbs_iterate() or cbs_iterate_large().
  *
- * Return: True to go on, false to stop.
+ * Return: True to continue, false to stop.
  */
 typedef bool (*cbs_iterate_fn)(const struct cbs_block *block, void *data);
 
 /**
- * struct cbs_callbacks - How a client follows the interesting blocks.
- * @on_new: A block has become interesting, or was made so.
- * @on_delete: An interesting block has gone, or has become too small.
- * @on_grow: An interesting block has grown.
- * @on_shrink: An interesting block has shrunk, and is still interesting.
- * @min_size: The least size that is interesting. 0 means one grain.
- * @data: Passed to each callback.
+ * struct cbs_callbacks - Callbacks that report changes to large blocks.
+ * @on_new: Called when an interesting block is created, or a block becomes interesting.
+ * @on_delete: Called when an interesting block is removed, or becomes too small.
+ * @on_grow: Called when an interesting block grows.
+ * @on_shrink: Called when an interesting block shrinks, but is still interesting.
+ * @min_size: A block of at least this size is "interesting". 0 means one grain.
+ * @data: A pointer that is passed to each callback.
  *
- * Any callback may be NULL. In a merge or a split the larger part keeps the
- * block, and on a tie the lower. A merge reports the block that goes before the
- * one that grows; a split reports the block that shrinks before the new one.
+ * Any callback may be NULL.
+ *
+ * When two ranges merge, the block of the larger one survives. When a range is split,
+ * the larger part keeps the block. If the sizes are equal, the lower one counts as larger.
+ *
+ * A merge reports the removed block first, and then the block that grows. A split
+ * reports the block that shrinks first, and then the new block.
  */
 struct cbs_callbacks {
 	cbs_change_fn on_new, on_delete, on_grow, on_shrink;
@@ -54,11 +76,13 @@ struct cbs_callbacks {
 };
 
 /**
- * struct cbs_config - How to set a CBS up. A zeroed field means the default.
- * @grain: The power of two that divides every address and size. With a backing
- *	it is at least the size of a pointer. The default is the least allowed.
- * @backing: Where to list ranges when no block can be allocated.
- * @callbacks: The size callbacks.
+ * struct cbs_config - The settings of a new CBS. Zero selects a field's default.
+ * @grain: A power of two. Every address and size must be a multiple of it. With a
+ *	backing it must be at least the size of a pointer, which is then the
+ *	default. Without a backing the default is 1.
+ * @backing: The CPU mapping of the addresses, if the CBS may write to the ranges
+ *	that it holds. With a backing, no insert or delete fails for lack of memory.
+ * @callbacks: The callbacks that report changes to blocks.
  */
 struct cbs_config {
 	u64 grain;
@@ -67,12 +91,12 @@ struct cbs_config {
 };
 
 /**
- * struct cbs_stats - What a CBS holds, in its tree and its list together.
- * @size: The bytes in the set.
- * @largest: The size of the largest range.
- * @lost: The bytes dropped because the list was written over.
- * @ranges: The number of isolated ranges.
- * @listed: How many of those are on the list.
+ * struct cbs_stats - The contents of a CBS, counting both the tree and the list.
+ * @size: The total size of the ranges, in bytes.
+ * @largest: The size of the largest range, in bytes.
+ * @lost: The number of bytes that were dropped because the list was corrupted.
+ * @ranges: The number of ranges, including the listed ones.
+ * @listed: The number of ranges on the list.
  */
 struct cbs_stats {
 	u64 size, largest, lost;
@@ -108,10 +132,10 @@ struct cbs_listed {
 };
 
 /**
- * struct cbs - A set of ranges.
+ * struct cbs - A set of address ranges, in which adjacent ranges merge.
  *
- * Embed it anywhere; its fields are private. The caller serialises all calls on
- * one CBS, those that only look included.
+ * Embed it in your own structure. Its fields are private. It has no lock: the caller
+ * must serialise all calls on one CBS, including the calls that only read it.
  */
 struct cbs {
 	/* private: */

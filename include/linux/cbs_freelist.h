@@ -30,12 +30,15 @@ struct cbs_subtrie {
 };
 
 /**
- * struct cbs_freelist - A set of ranges that needs no memory of its own.
- * @count: The number of isolated ranges. Read only.
- * @lost: The bytes dropped because the list was written over. Read only.
+ * struct cbs_freelist - A set of address ranges that allocates no memory.
+ * @count: The number of ranges. Adjacent ranges merge, and count as one. Read only.
+ * @lost: The number of bytes that were dropped because the list was corrupted. Read only.
  *
- * Embed it anywhere. The caller serialises all calls on one list, those that
- * only look included.
+ * A Freelist stores its records inside the ranges that it holds, so it needs a CPU
+ * mapping of them: the backing.
+ *
+ * Embed it in your own structure. It has no lock: the caller must serialise all calls
+ * on one list, including the calls that only read it.
  */
 struct cbs_freelist {
 	unsigned long count;
@@ -64,12 +67,12 @@ struct cbs_freelist {
 };
 
 /**
- * typedef cbs_freelist_iterate_fn - Visit one range of a Freelist.
+ * typedef cbs_freelist_iterate_fn - The function that the iterator calls for each range.
  * @range: The range.
- * @delete: False on entry. Set it to have the range deleted.
- * @data: As given to cbs_freelist_iterate().
+ * @delete: Points to false on entry. Set it to true to delete the range from the list.
+ * @data: The pointer that was passed to cbs_freelist_iterate().
  *
- * Return: True to go on, false to stop.
+ * Return: True to continue, false to stop.
  */
 typedef bool (*cbs_freelist_iterate_fn)(const struct cbs_range *range, bool *delete, void *data);
 

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Allocations that the pool knows: each has a node, which a driver embeds in its object. */
+/* Allocations with handles, which a driver can look up, iterate over and evict. */
 #ifndef _LINUX_CBS_NODE_H
 #define _LINUX_CBS_NODE_H
 
@@ -7,10 +7,22 @@
 #include <linux/limits.h>
 
 /**
- * struct cbs_nodes - The nodes that are allocated from one pool.
+ * DOC: Node terms
  *
- * Embed it anywhere, and set it up with cbs_nodes_init(). Its fields are private,
- * and the pool's lock guards them. It holds no memory, and so needs no teardown.
+ * A *node* is an optional handle for one allocation from a pool. Each node has a
+ * *colour*, which is a number that the driver chooses. Nodes of different colours are
+ * kept a minimum distance apart, the *gap*. A *scan* finds which nodes the driver must
+ * evict to make room for a request.
+ *
+ * <linux/cbs_pool.h> defines the other terms and the common errors.
+ */
+
+/**
+ * struct cbs_nodes - A set of nodes that are allocated from one pool.
+ *
+ * Embed it in your own structure, and initialise it with cbs_nodes_init(). Its fields
+ * are private, and the pool's lock protects them. It owns no memory, so it needs no
+ * cleanup.
  */
 struct cbs_nodes {
 	/* private: */
@@ -21,12 +33,12 @@ struct cbs_nodes {
 };
 
 /**
- * struct cbs_node - One allocation.
- * @addr: Its first address. Read only.
- * @size: Its size, rounded up to the grain. Read only.
- * @color: As given to cbs_node_insert(). Read only.
+ * struct cbs_node - The handle of one allocation.
+ * @addr: The address of the allocation. Read only.
+ * @size: The size of the allocation, rounded up to the grain. Read only.
+ * @color: The colour that was passed to cbs_node_insert(). Read only.
  *
- * Zero it before it is first inserted.
+ * Embed it in your own object, and zero it before you first insert it.
  */
 struct cbs_node {
 	u64 addr, size;
@@ -40,11 +52,13 @@ struct cbs_node {
 };
 
 /**
- * struct cbs_scan - A search for nodes to evict.
- * @addr: Once the search has succeeded, an address at which the request will fit.
- * @evict: Then, the nodes to evict are exactly those that overlap this range.
+ * struct cbs_scan - The state of a search for nodes to evict.
+ * @addr: After the scan has succeeded, an address at which the request will fit.
+ * @evict: After the scan has succeeded, the range to clear. Evict every node that
+ *	overlaps it.
  *
- * cbs_scan_init() sets it up. It may be dropped at any time.
+ * Initialise it with cbs_scan_init(). It needs no cleanup, so you may abandon a
+ * scan at any time.
  */
 struct cbs_scan {
 	u64 addr;
@@ -72,10 +86,10 @@ int cbs_scan_init(struct cbs_scan *scan, struct cbs_nodes *nodes, const struct c
 int cbs_scan_add(struct cbs_scan *scan, struct cbs_node *node);
 
 /**
- * cbs_node_allocated() - Ask whether a node is inserted.
+ * cbs_node_allocated() - Test whether a node is inserted.
  * @node: The node.
  *
- * Return: True from cbs_node_insert() until it is removed or replaced.
+ * Return: True if the node was inserted and has not been removed or replaced since.
  */
 static inline bool cbs_node_allocated(const struct cbs_node *node)
 {
@@ -83,21 +97,22 @@ static inline bool cbs_node_allocated(const struct cbs_node *node)
 }
 
 /**
- * cbs_for_each_node_in_range() - Walk the nodes that overlap a range, in address order.
- * @node: A &struct cbs_node pointer, which receives each node.
- * @nodes: The nodes.
- * @base: The range's first address.
- * @limit: The address after its last.
+ * cbs_for_each_node_in_range() - Iterate over the nodes that overlap a range.
+ * @node: A &struct cbs_node pointer to use as the loop cursor.
+ * @nodes: The set of nodes.
+ * @base: The first address in the range.
+ * @limit: The first address after the range.
  *
- * No lock is kept between the steps. The body may sleep, and may remove or free any node.
+ * The nodes come in address order. The pool's lock is not held in the loop body,
+ * so the body may sleep, and may remove or free any node.
  */
 #define cbs_for_each_node_in_range(node, nodes, base, limit) \
 	for (u64 __cbs_addr = (base); ((node) = cbs_node_next(nodes, &__cbs_addr, limit));)
 
 /**
- * cbs_for_each_node() - Walk all the nodes, as cbs_for_each_node_in_range() does.
- * @node: A &struct cbs_node pointer, which receives each node.
- * @nodes: The nodes.
+ * cbs_for_each_node() - Iterate over all nodes, like cbs_for_each_node_in_range().
+ * @node: A &struct cbs_node pointer to use as the loop cursor.
+ * @nodes: The set of nodes.
  */
 #define cbs_for_each_node(node, nodes)	cbs_for_each_node_in_range(node, nodes, 0, U64_MAX)
 

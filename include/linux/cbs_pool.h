@@ -8,6 +8,28 @@
 #include <linux/err.h>
 #include <linux/gfp.h>
 
+/**
+ * DOC: Pool terms and common errors
+ *
+ * A *pool* allocates addresses from its *spans*, the address ranges that the driver
+ * has added to it. The *grain* is its unit of allocation: every address and size is a
+ * multiple of the grain.
+ *
+ * The pool records its free ranges in a tree. The tree's memory is the pool's
+ * *metadata*. A *backing* is a CPU mapping of the managed addresses that the pool may
+ * write to. If the pool cannot allocate metadata for a free range, it writes the record
+ * into that range through the backing. The range is then *listed*: it is on the
+ * *emergency list* until memory is available again. Without a backing, each allocation
+ * reserves the metadata that its free may need.
+ *
+ * These errors mean that the call is invalid, and they mean the same for every function:
+ *
+ * * -EINVAL: A size is 0, an address is not a multiple of the grain, a required pointer
+ *   is NULL, or another argument breaks a stated rule.
+ * * -EOVERFLOW: The range wraps around, possibly after its size is rounded up.
+ * * -EDEADLK: The call was made from one of the same pool's callbacks.
+ */
+
 struct cbs_pool;
 struct device;
 
@@ -17,34 +39,45 @@ struct device;
 #define CBS_POOL_FAIR		BIT(3)
 #define CBS_POOL_NO_LEAK_REPORT	BIT(4)
 
-/* The most pieces in a scattered allocation. */
+/* The maximum number of pieces for cbs_pool_alloc_scatter(). */
 #define CBS_SCATTER_MAX		4096
 
-/* The most calls that one struct cbs_prealloc can be filled for. */
+/* The maximum count for cbs_pool_prealloc(). */
 #define CBS_PREALLOC_MAX	1000000
 
 /**
- * struct cbs_pool_config - How to set a pool up. A zeroed field means the default.
- * @name: Names the pool in debugfs and in the log. It is copied, made safe and
- *	unique, and cut to 200 bytes. NULL for no debugfs directory.
- * @grain: The power of two that divides every address and size. With a backing
- *	it is at least the size of a pointer. The default is the least allowed.
- * @flags: %CBS_POOL_BEST_FIT keeps the index that %CBS_FIT_BEST needs.
- *	%CBS_POOL_PERCPU caches freed ranges on each CPU, and so gives up the
- *	order of the fits and the certain detection of a double free.
- *	%CBS_POOL_DEBUG records each allocation, to refuse a free of the wrong
- *	size and to name the stack of each leak. It turns the caches off.
- *	%CBS_POOL_FAIR serves the callers of cbs_pool_alloc_wait() in order of
- *	arrival, so that a large request cannot starve.
- *	%CBS_POOL_NO_LEAK_REPORT is for an owner that drops all its allocations by
- *	destroying the pool: that then logs nothing.
- * @backing: How the CPU reaches the space, if it can.
- * @callbacks: Told of changes to the free ranges, under the pool's spinlock.
- *	A callback can come late, and in another task. A range that was listed
- *	gets its callback when it reaches the tree, which may be from the pool's
- *	work item. A cached range gets its callback when its cache is drained.
- *	A call that has paused may be finished by another, which then makes its
- *	callbacks. None comes once cbs_pool_destroy() has begun.
+ * struct cbs_pool_config - The settings of a new pool. Zero selects a field's default.
+ * @name: The pool's name in debugfs and in the kernel log, or NULL for a pool
+ *	with no debugfs directory. The name is copied and truncated to 200 bytes.
+ *	Unsafe characters become underscores, and a duplicate name gets a suffix.
+ * @grain: The unit of allocation in bytes, a power of two. With a backing it must
+ *	be at least the size of a pointer, which is then the default. Without a
+ *	backing the default is 1.
+ * @flags: Any combination of these flags:
+ *
+ *	* %CBS_POOL_BEST_FIT: Allow requests with %CBS_FIT_BEST. The pool keeps a
+ *	  second tree for them, sorted by size.
+ *	* %CBS_POOL_PERCPU: Cache freed ranges on each CPU. A request may then get
+ *	  any address that meets its constraints, whatever its fit, and a double
+ *	  free may go undetected.
+ *	* %CBS_POOL_DEBUG: Record each allocation, so that the pool can reject a
+ *	  free of the wrong size and print a stack trace for each leak. This
+ *	  overrides %CBS_POOL_PERCPU.
+ *	* %CBS_POOL_FAIR: Serve the callers of cbs_pool_alloc_wait() in order of
+ *	  arrival, so that small requests that wait cannot starve a large one.
+ *	* %CBS_POOL_NO_LEAK_REPORT: Do not log the allocations that remain when
+ *	  the pool is destroyed.
+ * @backing: The CPU mapping of the pool's addresses, if the pool may write to them.
+ * @callbacks: Functions that the pool calls, under its spinlock, when its free
+ *	ranges change. No callback starts after cbs_pool_destroy() has begun.
+ *
+ * A callback can run later than the call that caused it, and in another task:
+ *
+ * * A listed range is reported when it moves to the tree. The pool's work item
+ *   may do that.
+ * * A range in a per-CPU cache is reported when the cache returns it to the pool.
+ * * A long call drops the lock from time to time. Another caller may then finish
+ *   the work, and run its callbacks.
  */
 struct cbs_pool_config {
 	const char *name;
@@ -55,10 +88,10 @@ struct cbs_pool_config {
 };
 
 /**
- * struct cbs_prealloc - Bookkeeping that is set aside for later calls on one pool.
+ * struct cbs_prealloc - Metadata that is allocated in advance for later calls on one pool.
  *
- * Zero it, and fill it with cbs_pool_prealloc(). Its fields are private. The
- * pool's lock guards them, so several CPUs may use one at the same time.
+ * Zero the structure, then fill it with cbs_pool_prealloc(). Its fields are private.
+ * The pool's lock protects them, so several CPUs may use the structure at once.
  */
 struct cbs_prealloc {
 	/* private: */
@@ -67,18 +100,22 @@ struct cbs_prealloc {
 };
 
 /**
- * struct cbs_request - What an allocation needs. A zeroed field asks nothing.
- * @size: The size in bytes, which is rounded up to the grain.
- * @align: Any multiple of the grain, or a power of two below it.
- * @phase: What the address leaves when divided by @align: a multiple of the
- *	grain, less than @align.
- * @boundary: A power of two, no multiple of which the allocation may cross.
- *	@align must then be a power of two as well.
- * @window_base: The allocation begins at or above this address.
- * @window_limit: The allocation ends at or below this address.
- * @fit: Which address to choose.
- * @prealloc: If not NULL, the call takes its bookkeeping from here. It then ignores
- *	its gfp flags, and does not enter the slab allocator.
+ * struct cbs_request - The size and constraints of an allocation. Zero means no constraint.
+ * @size: The size in bytes. It is rounded up to the grain, and must not be 0.
+ * @align: The alignment of the address. It may be any multiple of the grain. A
+ *	power of two that is smaller than the grain is accepted, and has no effect.
+ * @phase: The required value of the address modulo @align. It must be a multiple
+ *	of the grain, and less than @align.
+ * @boundary: The allocation must not cross a multiple of this power of two. @align
+ *	must then be 0 or a power of two, and @size plus (@phase modulo @boundary)
+ *	must not exceed @boundary.
+ * @window_base: The allocation must start at or above this address.
+ * @window_limit: The allocation must end at or below this address: this is the
+ *	first address that it must not use. Unless it is 0, it must be above
+ *	@window_base.
+ * @fit: Which address to choose. %CBS_FIT_BEST needs %CBS_POOL_BEST_FIT.
+ * @prealloc: NULL, or metadata from cbs_pool_prealloc() for this pool. The call
+ *	then ignores its gfp flags, and does not enter the slab allocator.
  */
 struct cbs_request {
 	u64 size;
@@ -91,13 +128,14 @@ struct cbs_request {
 
 /**
  * struct cbs_pool_stats - The state of a pool at one moment.
- * @total: The bytes in its spans.
- * @free: The bytes that can be allocated.
- * @largest: The size of the largest free range.
- * @ranges: The number of free ranges, listed ones included.
+ * @total: The total size of the spans, in bytes.
+ * @free: The number of free bytes.
+ * @largest: The size of the largest free range, in bytes.
+ * @ranges: The number of free ranges, including the listed ones.
  * @listed: The number of free ranges on the emergency list.
- * @metadata: The bytes of kernel memory that the pool holds.
- * @lost: The bytes dropped because the list was written over.
+ * @metadata: The kernel memory that the pool uses, in bytes.
+ * @lost: The number of free bytes that the pool has stopped using because the
+ *	emergency list was corrupted.
  */
 struct cbs_pool_stats {
 	u64 total, free, largest;
@@ -108,8 +146,8 @@ struct cbs_pool_stats {
 };
 
 /**
- * typedef cbs_print_fn - Take one line of a pool's description.
- * @data: As given to cbs_pool_print().
+ * typedef cbs_print_fn - Receive one line of text from cbs_pool_print().
+ * @data: The pointer that was passed to cbs_pool_print().
  * @line: The text, without a newline.
  */
 typedef void (*cbs_print_fn)(void *data, const char *line);
@@ -138,8 +176,8 @@ int cbs_pool_alloc_scatter(struct cbs_pool *pool, const struct cbs_request *req,
 int cbs_pool_resize(struct cbs_pool *pool, u64 addr, u64 size, u64 new_size, gfp_t gfp);
 
 /*
- * One call may free several allocations that touch. But a pool without a backing
- * counts them as one, so its reserve of blocks grows until the pool is empty.
+ * One call may free several adjacent allocations. A pool without a backing counts them
+ * as one, and may keep the metadata that it reserved for the others until it is empty.
  */
 int cbs_pool_free(struct cbs_pool *pool, u64 addr, u64 size);
 int cbs_pool_free_part(struct cbs_pool *pool, u64 addr, u64 size, u64 part_addr, u64 part_size,

@@ -6,19 +6,19 @@
 #include <linux/types.h>
 
 /**
- * struct cbs_range - The half-open range of addresses [base, limit).
- * @base: The first address.
- * @limit: The address after the last.
+ * struct cbs_range - A range of addresses, [base, limit).
+ * @base: The first address in the range.
+ * @limit: The first address after the range.
  */
 struct cbs_range {
 	u64 base, limit;
 };
 
 /**
- * cbs_range_size() - Measure a range.
+ * cbs_range_size() - Get the size of a range.
  * @range: The range.
  *
- * Return: Its size in bytes.
+ * Return: The size in bytes.
  */
 static inline u64 cbs_range_size(const struct cbs_range *range)
 {
@@ -26,16 +26,20 @@ static inline u64 cbs_range_size(const struct cbs_range *range)
 }
 
 /**
- * struct cbs_backing - How the CPU reaches the addresses [base, base + size).
- * @base: The address that the mapping's first byte stands for.
+ * struct cbs_backing - A CPU mapping of the managed addresses, which cbs may write to.
+ * @base: The managed address that corresponds to the first byte of the mapping.
  * @size: The size of the mapping in bytes.
  * @mem: The mapping, if it is ordinary memory.
  * @io: The mapping, if it is I/O memory.
  *
- * Set @mem or @io. With neither there is no backing, and @base and @size are
- * ignored. @base and the pointer must both be aligned to the size of a pointer. Free
- * ranges may be read and written at any time; allocated ones are left alone,
- * unless damage to the list goes unnoticed.
+ * When cbs cannot allocate memory to record a free range, it writes the record
+ * into the free range itself, through this mapping.
+ *
+ * Set either @mem or @io. If both are NULL there is no backing, and @base and
+ * @size are ignored. @base and the pointer must be aligned to the size of a pointer.
+ *
+ * cbs may read and write free ranges at any time. It does not access allocated
+ * ranges, unless its records in the backing are corrupted and it fails to detect that.
  */
 struct cbs_backing {
 	u64 base, size;
@@ -43,22 +47,23 @@ struct cbs_backing {
 	void __iomem *io;
 };
 
-/* The pool never writes to this span's memory. See &struct cbs_span. */
+/* The pool must not write to this span's memory. See &struct cbs_span. */
 #define CBS_SPAN_NO_LIST	0x1U
 
 /**
- * struct cbs_span - Some addresses of a pool, and the memory behind them.
+ * struct cbs_span - A range of a pool's addresses, and the memory behind it.
  * @base: The first address.
  * @size: The size in bytes.
- * @mem: The CPU's pointer to @base, if it is ordinary memory, or else NULL.
- * @io: The CPU's pointer to @base, if it is I/O memory, or else NULL.
- * @dma: The physical or DMA address of @base. The pool only adds offsets to it.
- * @owner: Any pointer. The pool only hands it back.
- * @flags: %CBS_SPAN_NO_LIST if the pool must not list free ranges inside this
- *	memory, for example because it is not coherent or may be powered down.
+ * @mem: The CPU pointer for @base if the span is ordinary memory, otherwise NULL.
+ * @io: The CPU pointer for @base if the span is I/O memory, otherwise NULL.
+ * @dma: The physical or DMA address for @base. The pool only adds offsets to it.
+ * @owner: A pointer for the driver's own use. The pool stores and returns it.
+ * @flags: 0, or %CBS_SPAN_NO_LIST to forbid the pool to write to this memory, for
+ *	example because it is not coherent or may be powered down.
  *
- * cbs_pool_add_span() takes one of these. The calls that give one back use it for
- * a whole span, for the rest of a span, or for one allocation.
+ * This is the argument of cbs_pool_add_span(). It is also the result of
+ * cbs_pool_next_span() (a whole span), of cbs_pool_lookup() (from an address to
+ * the end of its span) and of cbs_pool_alloc_mapped() (one allocation).
  */
 struct cbs_span {
 	u64 base, size;
@@ -70,11 +75,12 @@ struct cbs_span {
 };
 
 /**
- * enum cbs_fit - Which address to choose when several would do.
- * @CBS_FIT_FIRST: The lowest.
- * @CBS_FIT_LAST: The highest.
- * @CBS_FIT_BEST: The lowest in the smallest free range that has one, and of
- *	equally small ranges the lowest.
+ * enum cbs_fit - Which address to choose when several satisfy a request.
+ * @CBS_FIT_FIRST: The lowest address. This is the default.
+ * @CBS_FIT_LAST: The highest address.
+ * @CBS_FIT_BEST: The lowest address in the smallest free range that can satisfy
+ *	the request. If several such ranges have the same size, the lowest is used.
+ *	The pool must have been created with %CBS_POOL_BEST_FIT.
  */
 enum cbs_fit {
 	CBS_FIT_FIRST,
@@ -83,11 +89,11 @@ enum cbs_fit {
 };
 
 /**
- * enum cbs_find_delete - What a find deletes from the range that it finds.
- * @CBS_DELETE_NONE: Nothing.
- * @CBS_DELETE_LOW: The size asked for, from the low end.
- * @CBS_DELETE_HIGH: The size asked for, from the high end.
- * @CBS_DELETE_ENTIRE: All of it.
+ * enum cbs_find_delete - What a find function deletes from the range that it finds.
+ * @CBS_DELETE_NONE: Delete nothing.
+ * @CBS_DELETE_LOW: Delete the requested size from the low end of the range.
+ * @CBS_DELETE_HIGH: Delete the requested size from the high end of the range.
+ * @CBS_DELETE_ENTIRE: Delete the whole range.
  */
 enum cbs_find_delete {
 	CBS_DELETE_NONE,

@@ -5,7 +5,10 @@
 
 #include "../pool.h"
 
-/* The most blocks that a pool keeps beyond what it needs. */
+/*
+ * The most blocks that a pool keeps beyond what it needs. More would save calls to the
+ * slab when a pool fills and empties, but would loosen the bound on metadata.
+ */
 #define CBS_SPARE_MAX	32
 
 /* The most blocks that one hold of the lock fills from the list, or frees. */
