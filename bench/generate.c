@@ -134,6 +134,7 @@ static int alternate(struct job *job, size_t timed, u32 count)
 	return 0;
 }
 
+/* Their workloads free everything at once. Otherwise best fit would seldom meet the holes. */
 static void plan_holes(struct job *job, u64 stride, u64 base, u64 limit)
 {
 	job->holes = 20000;
