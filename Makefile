@@ -2,7 +2,11 @@
 # For people. The kernel's build reads Kbuild instead.
 
 KDIR ?= /lib/modules/$(shell uname -r)/build
-STOCK := stock$(if $(SERIES),-$(SERIES))
+STOCK = stock$(if $(SERIES),-$(SERIES))$(if $(filter arm64,$(GUEST_ARCH)),-arm64)
+TEST_SERIES = $(or $(SERIES),6.12)
+ifneq ($(filter-out amd64 arm64,$(GUEST_ARCH))$(word 2,$(GUEST_ARCH)),)
+$(error GUEST_ARCH is '$(GUEST_ARCH)', not amd64 or arm64)
+endif
 # TTM's interface changes between kernels, and must not cost anyone cbs.ko.
 override TTM := $(filter-out 0,$(TTM))
 
@@ -17,11 +21,12 @@ make install         Install it for that kernel, under DESTDIR; also: make unins
 make deb             Build the cbs-dkms package
                        TTM=1 adds the TTM manager, cbs_ttm.ko; also for make and make install
 make demo            Run the sample drivers on Debian's stock kernel, in QEMU
-                       SERIES=6.12 for that kernel instead of the default; also for replay, shell
+                       SERIES=6.12 for that kernel, SERIES=newest for Debian unstable's
+                       GUEST_ARCH=arm64 for an arm64 kernel; both also for replay and shell
 make drivers         Run the kernel's NVMe and bochs drivers on cbs, on Debian's 6.12, in QEMU
 make test            Build a test kernel, and run the test suites in QEMU
-                       FILTER=name or glob, SEED=number
-make test-all        The same on every supported kernel, with the slow suites and p2pdma
+                       FILTER=name or glob, SEED=number, SERIES=6.1 or newest instead of 6.12
+make test-all        Add the slow suites, the other test kernels and arm64; needs Debian 12
 make torture         Ten million operations at once on four CPUs
                        OPERATIONS=number, KCSAN=1 for the data race detector
 make coverage        Report the lines and branches that the tests reach
@@ -36,8 +41,8 @@ make htmldocs        Build the manual, in build/html
 make lint            Run checkpatch, kernel-doc, W=1, sparse, shellcheck, flake8, mypy
 make clean           Remove what was built here; the cache of kernels stays
 
-On Debian 12, the targets from deb to lint install the tools that they need, and
-say so. Elsewhere, set KERNEL to a built kernel tree (demo, replay, shell, lint)
+On Debian 12 and 13, the targets from deb to lint install the tools that they need,
+and say so. Elsewhere, set KERNEL to a built kernel tree (demo, replay, shell, lint)
 and KERNEL_SRC to a clean one (test, bench, htmldocs, lint).
 Kernels are kept in CBS_CACHE (default: ~/.cache/cbs).
 endef
@@ -72,7 +77,7 @@ shell:
 	@scripts/demo.sh $(if $(filter-out 0,$(GDB)),test-6.12 shell -g,$(STOCK) shell)
 
 test:
-	@scripts/test.sh test-6.12
+	@scripts/test.sh test-$(TEST_SERIES)
 
 test-all:
 	@scripts/test-all.sh

@@ -24,8 +24,10 @@ find "$out" -xtype l -delete
 		ln -sf "$top/${file#./}" "$out/$file"
 	done
 
-arch=x86
-! grep -qx CONFIG_UML=y "$kernel/build/.config" || arch=um
+arch=(ARCH=x86)
+! grep -qx CONFIG_UML=y "$kernel/build/.config" || arch=(ARCH=um)
+! grep -qx CONFIG_ARM64=y "$kernel/build/.config" || arch=(ARCH=arm64 CROSS_COMPILE=aarch64-linux-gnu-)
 # Debian's headers come without the means to make BTF, which nothing here needs.
-make -s -C "$kernel/build/" M="$out" ARCH=$arch -j"$jobs" CONFIG_DEBUG_INFO_BTF_MODULES= "$@" modules >&2
+make -s -C "$kernel/build/" M="$out" "${arch[@]}" -j"$jobs" CONFIG_DEBUG_INFO_BTF_MODULES= \
+	"$@" modules >&2
 echo "$out"

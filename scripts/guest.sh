@@ -59,32 +59,46 @@ shift $((OPTIND - 1))
 kernel=$1 modules=$2 script=$3
 shift 3
 
-if [ -n "$iommu" ]; then
-	# It translates only for the devices that follow it.
-	qemu=(-device intel-iommu "${qemu[@]}")
-	cmdline+=(intel_iommu=on)
-fi
-log=${log:-$tmp/log}
-machine=(qemu-system-x86_64 -nodefaults -nic none -display none -no-reboot -M q35
-	-kernel "$kernel/image")
-
 configured() {
 	grep -qx "CONFIG_$1=y" "$kernel/build/.config"
 }
 
+# The kernel's log has one serial port, and the script's output another.
+if configured ARM64; then
+	arch=arm64 emulator=qemu-system-arm:qemu-system-aarch64
+	strip=binutils-aarch64-linux-gnu:aarch64-linux-gnu-strip
+	machine=(-M "virt${iommu:+,iommu=smmuv3}" -cpu cortex-a57)
+	ports='console=ttyAMA0 cbs_out=ttyS0'
+	qemu+=(-device 'pci-serial,chardev=out')
+else
+	arch=amd64 emulator=qemu-system-x86:qemu-system-x86_64 strip=binutils:strip
+	configured 64BIT || arch=i386
+	machine=(-M q35)
+	ports='console=ttyS0 cbs_out=ttyS1'
+	qemu+=(-serial chardev:out)
+	if [ -n "$iommu" ]; then
+		# It translates only for the devices that follow it.
+		qemu=(-device intel-iommu "${qemu[@]}")
+		cmdline+=(intel_iommu=on)
+	fi
+fi
+log=${log:-$tmp/log}
+machine=("${emulator#*:}" -nodefaults -nic none -display none -no-reboot "${machine[@]}"
+	-kernel "$kernel/image")
+
 make_initramfs() {
 	local root=$tmp/root host guest file arg
 
+	need "$strip"
 	host=$(busybox_for amd64)
-	guest=$host
-	configured 64BIT || guest=$(busybox_for i386)
+	guest=$(busybox_for $arch)
 
 	mkdir -p "$root"/{bin,data,dev,modules,proc,sys,tmp}
 	cp "$guest" "$root/bin/busybox"
 	cp "$top/scripts/guest/init" "$root/init"
 	cp "$script" "$root/script"
 	find "$modules/" -name '*.ko' -exec cp -t "$root/modules" {} +
-	find "$root/modules" -name '*.ko' -exec strip --strip-debug {} +
+	find "$root/modules" -name '*.ko' -exec "${strip#*:}" --strip-debug {} +
 	for file in "${files[@]}"; do
 		[ ! -d "$file" ] || file=$file/.
 		cp -a "$file" "$root/data/"
@@ -120,7 +134,9 @@ try_kvm() {
 accelerator() {
 	local dir
 
-	if [ -n "${ACCEL:-}" ]; then
+	if [ $arch = arm64 ]; then
+		echo tcg
+	elif [ -n "${ACCEL:-}" ]; then
 		[[ $ACCEL == @(kvm|tcg) ]] || die "ACCEL is '$ACCEL', not kvm or tcg"
 		echo "$ACCEL"
 	elif [ -w /dev/kvm ]; then
@@ -146,10 +162,9 @@ boot_qemu() {
 		exec </dev/null
 	fi
 	# One socket for each CPU: without ACPI the kernel sees no further cores.
-	timeout --foreground -k 5 "$limit" "${machine[@]}" -accel "$accel" "${qemu[@]}" \
+	timeout --foreground -k 5 "$limit" "${machine[@]}" -accel "$accel" \
 		-smp "$cpus,sockets=$cpus" -m "$memory" -initrd "$tmp/initramfs" \
-		-append "console=ttyS0 cbs_out=ttyS1 ${cmdline[*]}" \
-		-serial "file:$log" -chardev "$stdio" -serial chardev:out
+		-append "$ports ${cmdline[*]}" -serial "file:$log" -chardev "$stdio" "${qemu[@]}"
 }
 
 fail() {
@@ -162,7 +177,7 @@ status=0
 if configured UML; then
 	boot_um || status=$?
 else
-	need qemu-system-x86:qemu-system-x86_64
+	need $emulator
 	accel=$(accelerator)
 	if [ -n "$interactive" ]; then
 		boot_qemu || status=$?

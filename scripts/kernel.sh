@@ -9,24 +9,78 @@
 #   stock-SERIES   Debian's kernel of that series, as in stock-6.12, or $KERNEL
 #   source-SERIES  Debian's kernel source, or the clean tree in $KERNEL_SRC
 #   CONFIG-SERIES  that source built with configs/CONFIG.config, as in test-6.12
+#
+# The series "newest" is the one in Debian's unstable release. With -arm64 at the
+# end of its name, a stock kernel is the one for that architecture.
 
 # shellcheck source=scripts/debian.sh
 . "$(dirname "$0")/debian.sh"
 
-fetch_stock() {
-	local dir=$1 release=$2 headers=linux-headers-$2 common kbuild link
+# missing PACKAGE
+missing() {
+	die "apt has no $1. Debian 12 has Linux 6.1, and 6.12 from bookworm-security; Debian 13 has 6.12"
+}
 
-	common=$(depends "$headers" 'linux-headers-.*-common')
-	kbuild=$(depends "$headers" linux-kbuild-)
-	unpack "$dir" "linux-image-$release" "$headers" "$common" "$kbuild"
+# fetch_stock DIR RELEASE ARCH
+fetch_stock() {
+	local dir=$1 release=$2 arch=$3 headers=linux-headers-$2 image common kbuild link
+
+	# In newer releases linux-image-* is empty, and depends on the image.
+	image=$(depends "linux-image-$release:$arch" linux-binary-)
+	common=$(depends "$headers:$arch" 'linux-headers-.*-common')
+	# Its programs run on the host, whatever the kernel runs on.
+	kbuild=$(depends "$headers:$arch" linux-kbuild-)
+	unpack "$dir" "${image:-linux-image-$release}:$arch" "$headers:$arch" "$common" "$kbuild"
 
 	# The packages expect to lie under /.
 	find "$dir/usr/src" -maxdepth 2 -type l -lname '/*' | while read -r link; do
 		ln -sfn "$dir$(readlink "$link")" "$link"
 	done
-	sed -i "s| /usr/src/| $dir/usr/src/|" "$dir/usr/src/$headers/Makefile"
+	sed -i "s|\([ =]\)/usr/src/|\1$dir/usr/src/|" "$dir/usr/src/$headers/Makefile"
 	ln -sfn "usr/src/$headers" "$dir/build"
-	ln -sfn "boot/vmlinuz-$release" "$dir/image"
+	image=boot/vmlinuz-$release
+	[ -e "$dir/$image" ] || image=usr/lib/modules/$release/vmlinuz
+	ln -sfn "$image" "$dir/image"
+}
+
+# compiler_of DIR ARCH: the compiler that a stock kernel's headers call, as PACKAGE:COMMAND.
+compiler_of() {
+	local target=x86_64-linux-gnu gcc
+
+	[ "$2" = amd64 ] || target=aarch64-linux-gnu
+	gcc=$(sed -n 's/^CC = .*)//p' "$1/build/.kernelvariables")
+	echo "$gcc-${target/_/-}:$target-$gcc"
+}
+
+# fetch_newest DIR RELEASE ARCH
+# Its headers suit only the compiler that built it, and that compiler and kbuild's own
+# programs need a newer C library than the host's. So all three are unpacked, and each
+# program is replaced by a script that starts it with that library.
+fetch_newest() {
+	local dir=$1 libraries=$1/usr/lib/x86_64-linux-gnu compiler packages program
+
+	rm -rf "${dir:?}"/*
+	fetch_stock "$@"
+	compiler=$(compiler_of "$dir" "$3")
+	packages=$(with_depends "${compiler%:*}" "$(depends "linux-headers-$2:$3" linux-kbuild-)")
+	# shellcheck disable=SC2086 # a list of names
+	unpack "$dir" $packages
+	find "$dir"/usr/{bin,libexec,lib/linux-kbuild-*} -type f -executable | while read -r program; do
+		[[ $(readelf -l "$program" 2>/dev/null) == *INTERP* ]] || continue
+		mv "$program" "$program.elf"
+		cat >"$program" <<-END
+			#!/bin/sh
+			exec $libraries/ld-linux-x86-64.so.2 --library-path $libraries \\
+				--argv0 "\$0" $program.elf "\$@"
+		END
+		chmod +x "$program"
+	done
+	sed -i "s|^override CROSS_COMPILE = |&$dir/usr/bin/|" "$dir/build/.kernelvariables"
+	# Without -B, the compiler would call the host's assembler.
+	cat >>"$dir/build/.kernelvariables" <<-END
+		CC += -B\$(CROSS_COMPILE)
+		override PAHOLE = $dir/usr/bin/pahole
+	END
 }
 
 own_kernel() {
@@ -42,20 +96,33 @@ own_kernel() {
 	echo "$dir"
 }
 
+# stock [-SERIES][-arm64]
 stock() {
-	local series=$1 meta=linux-image-amd64 image dir
+	local series=${1%-arm64} arch=amd64 fetch=fetch_stock meta image dir
 
+	[ "$series" = "$1" ] || arch=arm64
+	series=${series#-}
 	if [ -n "${KERNEL:-}" ]; then
+		[ $arch = amd64 ] || die "an arm64 guest runs only Debian's kernel: unset KERNEL"
 		own_kernel
 		return
 	fi
-	have_lists "set KERNEL to a built x86-64 kernel tree"
+	have_lists "only Debian's kernels can be fetched: set KERNEL to a built x86-64 kernel tree"
 	need pahole
-	[[ $(field $meta Version) == "$series"* ]] || meta=linux-image-${series%.}-amd64
+	if [ "$series" = newest ]; then
+		use_lists $arch unstable
+		series='' fetch=fetch_newest
+	elif [ $arch != amd64 ]; then
+		use_lists $arch
+	fi
+	meta=linux-image-$arch:$arch
+	[[ $(field $meta Version) == "${series:+$series.}"* ]] || meta=linux-image-$series-$arch:$arch
 	image=$(depends "$meta" linux-image-)
-	[ -n "$image" ] || die "apt has no $meta; on Debian 12, 6.12 comes from bookworm-security"
-	dir=$cache/stock-$(field "$image" Version | tr -c 'a-z0-9.\n' -)
-	locked "$dir" fetch_stock "$dir" "${image#linux-image-}"
+	[ -n "$image" ] || missing "$meta"
+	dir=$cache/stock-$(field "$image:$arch" Version | tr -c 'a-z0-9.\n' -)
+	[ $arch = amd64 ] || dir+=-$arch
+	locked "$dir" $fetch "$dir" "${image#linux-image-}" $arch
+	[ $fetch:$arch != fetch_stock:arm64 ] || need "$(compiler_of "$dir" $arch)"
 	echo "$dir"
 }
 
@@ -77,8 +144,12 @@ source_tree() {
 	fi
 	have_lists "set KERNEL_SRC to a clean kernel source tree"
 	need xz-utils:xz
+	if [ "$1" = newest ]; then
+		use_lists amd64 unstable
+		package=$(depends linux-source linux-source-)
+	fi
 	version=$(field "$package" Version | tr -c 'a-z0-9.\n' -)
-	[ -n "$version" ] || die "apt has no $package; on Debian 12, 6.12 comes from bookworm-security"
+	[ -n "$version" ] || missing "linux-source-$1"
 	dir=$cache/source-$version
 	locked "$dir" fetch_source "$dir" "$package"
 	echo "$dir"
@@ -147,10 +218,12 @@ built() {
 }
 
 [ $# = 1 ] || die "usage: kernel.sh NAME"
+series=${1#*-}
+[[ $1 == stock?(-arm64) || ${series%-arm64} =~ ^([0-9][0-9.]*|newest)$ ]] ||
+	die "the series is '${series%-arm64}', not newest or a version such as 6.12"
 need_compiler
 case $1 in
-stock) stock '' ;;
-stock-*) stock "${1#*-}." ;;
+stock | stock-*) stock "${1#stock}" ;;
 source-*) source_tree "${1#*-}" ;;
 *) built "${1%-*}" "${1##*-}" ;;
 esac

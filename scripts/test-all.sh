@@ -63,6 +63,9 @@ on rt-6.12 "$in_guests|runner"
 say "=== p2pdma-6.12 ==="
 check 'p2pdma under failslab' "$top/scripts/drivers.sh" p2pdma
 
+say "=== stock-6.12-arm64 ==="
+check 'the samples on arm64' env -u KERNEL "$top/scripts/demo.sh" stock-6.12-arm64
+
 say "=== tiny-6.12: no SMP, debugfs, tracing, PCI or KUnit ==="
 check 'the build for tiny-6.12' \
 	"$top/scripts/build.sh" "$("$top/scripts/kernel.sh" tiny-6.12)" plain KCFLAGS=-Werror
