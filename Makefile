@@ -48,8 +48,20 @@ Kernels are kept in CBS_CACHE (default: ~/.cache/cbs).
 endef
 export HELP
 
+.DEFAULT_GOAL := modules
 .PHONY: modules install uninstall deb demo shell test test-all torture coverage replay bench
 .PHONY: drivers htmldocs lint clean help
+.PHONY: check-module-paths check-guest-paths
+
+# Before anything is installed or built: the kernel's build system cannot use every path.
+modules: check-module-paths
+demo drivers shell test test-all torture coverage replay bench lint: check-guest-paths
+
+check-module-paths:
+	@cd scripts && bash -c '. ./lib.sh; check_checkout; check_tree KDIR'
+
+check-guest-paths:
+	@cd scripts && bash -c '. ./lib.sh; check_paths'
 
 modules:
 	@test -f "$(KDIR)/Makefile" || { \

@@ -221,6 +221,8 @@ built() {
 series=${1#*-}
 [[ $1 == stock?(-arm64) || ${series%-arm64} =~ ^([0-9][0-9.]*|newest)$ ]] ||
 	die "the series is '${series%-arm64}', not newest or a version such as 6.12"
+# Source that is only read may lie anywhere.
+[[ $1 == source-* ]] || check_paths
 need_compiler
 case $1 in
 stock | stock-*) stock "${1#stock}" ;;

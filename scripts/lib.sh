@@ -5,7 +5,7 @@
 set -euo pipefail
 shopt -s inherit_errexit
 
-top=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+top=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd -P)
 cache=$(realpath -ms -- "${CBS_CACHE:-${XDG_CACHE_HOME:-${HOME:-/var/tmp}/.cache}/cbs}")
 jobs=$(nproc)
 export top cache jobs
@@ -26,6 +26,46 @@ die() {
 make_tmp() {
 	tmp=$(mktemp -d)
 	trap 'rm -rf "$tmp"' EXIT
+}
+
+# The kernel's makefiles put paths into rules and commands without quoting them.
+# These characters break the path of a kernel; a module's is also a pattern and a target.
+unfit_for_kernel=$' \t\n\r\v\f"#$&\'():;<>\\`|'
+unfit_for_module="$unfit_for_kernel%*,=?["
+
+# check_path PATH CHARACTERS REMEDY: refuse a path that has one of the characters.
+check_path() {
+	local bad=${1//[^"$2"]/}
+
+	case ${bad::1} in
+	'') return 0 ;;
+	' ') bad='a space' ;;
+	[[:space:]]) bad='a tab or a line break' ;;
+	*) bad="the character ${bad::1}" ;;
+	esac
+	die "the kernel's build system cannot use the path \"$1\", which has $bad: $3"
+}
+
+# check_tree VARIABLE: the same for the kernel tree that it names, if any. make follows links.
+check_tree() {
+	[ -z "${!1:-}" ] ||
+		check_path "$(realpath -m -- "${!1}")" "$unfit_for_kernel" "move the tree in $1"
+}
+
+check_checkout() {
+	check_path "$top" "$unfit_for_module" 'move the checkout'
+}
+
+# For whatever builds against a kernel from kernel.sh.
+check_paths() {
+	local path
+
+	check_checkout
+	for path in "$cache" "$(realpath -m -- "$cache")"; do
+		check_path "$path" "$unfit_for_kernel" 'set CBS_CACHE to another directory'
+	done
+	check_tree KERNEL
+	check_tree KERNEL_SRC
 }
 
 is_debian() {

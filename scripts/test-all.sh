@@ -6,6 +6,7 @@
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
 
+check_paths
 # Here, rather than in a suite, where neither a message nor a prompt would show.
 need pahole
 [ "$(id -u)" != 0 ] || need mmdebstrap
@@ -52,7 +53,7 @@ trap 'kill -- -$builder 2>/dev/null || true; rm -rf "$tmp"' EXIT
 
 in_guests='cbs|cbs_*|debugfs|memory|lifetimes|torture'
 [ "${1:-}" = --after-test ] || on test-6.12 ''
-on test-6.12 'lifetimes|loading|replay|release_tracing|packaging|in_tree'
+on test-6.12 'lifetimes|loading|replay|release_tracing|packaging|in_tree|paths'
 on test-6.12 cbs_exhaustion ranges=100000
 TIME_LIMIT=1200 on um-6.12 cbs_exhaustive grains=12
 on um-6.12 cbs_steps ranges=100000

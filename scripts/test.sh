@@ -38,6 +38,9 @@ for file in "$top"/tests/{host,guest}/*.sh "$top"/{,tests/}*_kunit.c; do
 done
 [ ${#suites[@]} != 0 ] || die "no suite matches '${FILTER:-}'; there are: ${all[*]}"
 
+check_paths
+# Some suites build modules in a temporary directory.
+(check_path "${TMPDIR:-}" "$unfit_for_module" '') 2>/dev/null || unset TMPDIR
 need python3 qemu-system-x86:qemu-system-x86_64
 kernel=$("$top/scripts/kernel.sh" "$name")
 parser=$("$top/scripts/kernel.sh" "source-${name##*-}")/tools/testing/kunit/kunit.py
