@@ -22,7 +22,7 @@ endif
 
 obj-$(CONFIG_CBS) += cbs.o
 cbs-y := $(addprefix set/,log.o range.o block.o index.o tree.o hint.o search.o)
-cbs-y += $(addprefix set/,inband.o plain.o record.o trie.o list.o bank.o)
+cbs-y += $(addprefix set/,inband.o plain.o record.o trie.o list.o bank.o dense.o core.o)
 cbs-y += cbs_freelist.o cbs_core.o
 cbs-y += $(addprefix pool/space/,debug.o reserve.o waiters.o)
 cbs-y += $(addprefix pool/space/,change.o scatter.o span.o stats.o node.o scan.o)

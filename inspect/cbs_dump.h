@@ -3,7 +3,7 @@
 #ifndef _CBS_INSPECT_CBS_DUMP_H
 #define _CBS_INSPECT_CBS_DUMP_H
 
-#include "../cbs_core.h"
+#include "../set/core.h"
 
 void cbs_dump_block(const struct cbs_block *block, struct seq_file *m);
 

@@ -15,13 +15,13 @@
 #include "../set/log.h"
 
 #define POOL_FLAGS	(CBS_POOL_BEST_FIT | CBS_POOL_PERCPU | CBS_POOL_DEBUG | CBS_POOL_FAIR | \
-			 CBS_POOL_NO_LEAK_REPORT)
+			 CBS_POOL_NO_LEAK_REPORT | CBS_POOL_DENSE)
 
 static int hotplug_state;
 
 static bool debug;
 module_param(debug, bool, 0644);
-MODULE_PARM_DESC(debug, "Give CBS_POOL_DEBUG to every pool that is created from now on");
+MODULE_PARM_DESC(debug, "Give CBS_POOL_DEBUG to every new pool that is not dense");
 
 /**
  * cbs_pool_create() - Create an empty pool.
@@ -33,7 +33,8 @@ MODULE_PARM_DESC(debug, "Give CBS_POOL_DEBUG to every pool that is created from 
  * Context: Process context. Allocates with %GFP_KERNEL. If cbs is built into the
  * kernel, this works as early in boot as kmalloc() does.
  * Return: The pool, or an ERR_PTR(): -EINVAL if the grain, the flags or the backing
- * are invalid, -EOVERFLOW if the backing wraps around, or -ENOMEM.
+ * are invalid or if %CBS_POOL_DENSE is combined with a feature that it excludes,
+ * -EOVERFLOW if the backing wraps around, or -ENOMEM.
  */
 struct cbs_pool *cbs_pool_create(const struct cbs_pool_config *config)
 {
@@ -44,7 +45,7 @@ struct cbs_pool *cbs_pool_create(const struct cbs_pool_config *config)
 	if (!config || (config->flags & ~POOL_FLAGS))
 		return ERR_PTR(-EINVAL);
 	flags = config->flags;
-	if (READ_ONCE(debug) || (flags & CBS_POOL_DEBUG))
+	if ((READ_ONCE(debug) && !(flags & CBS_POOL_DENSE)) || (flags & CBS_POOL_DEBUG))
 		flags = (flags | CBS_POOL_DEBUG) & ~CBS_POOL_PERCPU;
 
 	pool = cbs_pool_new(config, flags);

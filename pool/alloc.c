@@ -84,15 +84,16 @@ static noinline int alloc_size(struct cbs_pool *pool, struct cbs_cache *cache, u
  * @pool: The pool.
  * @size: The size in bytes. It is rounded up to the grain.
  * @gfp: The flags with which the pool allocates its own metadata. If every span has
- *	a backing, the call never sleeps for memory. With %__GFP_ACCOUNT, the
- *	metadata is charged to the caller's memory cgroup.
+ *	a backing, or if the pool is dense, the call never sleeps for memory and never
+ *	returns -ENOMEM. With %__GFP_ACCOUNT, the metadata that it allocates is charged
+ *	to the caller's memory cgroup.
  * @addr: Receives the address, which may be 0. Not changed on failure.
  *
  * With %CBS_POOL_PERCPU, the address may come from a cache and need not be the lowest.
  *
  * Context: Any context in which kmalloc(@gfp) is allowed.
- * Return: 0 on success, -ENOSPC if no free range is large enough, -ENOMEM (only if
- * some span has no backing), -EINVAL, -EOVERFLOW or -EDEADLK.
+ * Return: 0 on success, -ENOSPC if no free range is large enough, -ENOMEM (see
+ * @gfp), -EINVAL, -EOVERFLOW or -EDEADLK.
  */
 int cbs_pool_alloc(struct cbs_pool *pool, u64 size, gfp_t gfp, u64 *addr)
 {
@@ -187,7 +188,7 @@ static int alloc_at_attempt(struct cbs_call *call)
  *
  * Context: Any context in which kmalloc(@gfp) is allowed.
  * Return: 0 on success, -EBUSY if part of the range is allocated, -ERANGE if the
- * range is not inside one span, -ENOMEM (only if some span has no backing), -EINVAL,
+ * range is not inside one span, -ENOMEM (as for cbs_pool_alloc()), -EINVAL,
  * -EOVERFLOW or -EDEADLK.
  */
 int cbs_pool_alloc_at(struct cbs_pool *pool, u64 addr, u64 size, gfp_t gfp)

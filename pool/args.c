@@ -15,6 +15,8 @@ static const char *misuse(int err)
 		return "the range wraps";
 	case -ERANGE:
 		return "out of range";
+	case -E2BIG:
+		return "too many grains for a dense pool";
 	case -EEXIST:
 		return "already free, or already added";
 	case -EDEADLK:

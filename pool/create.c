@@ -14,6 +14,9 @@
 
 #define LEAKS_SHOWN	16
 
+/* Each needs memory for every free range, or for every allocation. */
+#define NOT_WITH_DENSE	(CBS_POOL_BEST_FIT | CBS_POOL_PERCPU | CBS_POOL_DEBUG)
+
 static int init_pool(struct cbs_pool *pool, const struct cbs_pool_config *config,
 		     unsigned int flags)
 {
@@ -26,6 +29,14 @@ static int init_pool(struct cbs_pool *pool, const struct cbs_pool_config *config
 
 	if (err)
 		return err;
+	if (flags & CBS_POOL_DENSE) {
+		/* A short range has no block for a callback to name. */
+		if (pool->free.notify || (flags & NOT_WITH_DENSE))
+			return -EINVAL;
+		pool->free.dense = cbs_dense_create(&pool->free);
+		if (!pool->free.dense)
+			return -ENOMEM;
+	}
 	cbs_tree_init(&pool->free.tree, flags & CBS_POOL_BEST_FIT);
 	pool->free.tree.shapes = &pool->shapes;
 	cbs_spares_init(&pool->spans.spares, sizeof(struct cbs_span_block));
@@ -115,6 +126,7 @@ void cbs_pool_delete(struct cbs_pool *pool)
 	}
 	cbs_tree_clear(&pool->free.tree, true);
 	cbs_tree_clear(&pool->spans, true);
+	cbs_dense_destroy(pool->free.dense);
 	kfree(pool->label);
 	/* It holds the secret of the list. */
 	kfree_sensitive(pool);

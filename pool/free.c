@@ -60,8 +60,8 @@ static __always_inline int free_to_space(struct cbs_pool *pool, struct cbs_range
  * @size: The size of the allocation. It is rounded up to the grain.
  *
  * The pool keeps no record of allocations, so it accepts any range that is entirely
- * allocated. If every span has a backing, you may free any such range. Otherwise,
- * free exactly one whole allocation in each call:
+ * allocated. If the pool has %CBS_POOL_DENSE, or if every span has a backing, you may
+ * free any such range. Otherwise, free exactly one whole allocation in each call:
  *
  * * If you free only part of an allocation, this call or a later one may return
  *   -ENOMEM. Use cbs_pool_free_part() instead.
@@ -141,7 +141,7 @@ static int free_part(struct cbs_pool *pool, struct cbs_supply supply, u64 *addr,
  * What remains below the part and what remains above it become separate allocations.
  *
  * Context: Any context in which kmalloc(@gfp) is allowed.
- * Return: 0 on success, -ENOMEM (only if some span has no backing), -EINVAL if the
+ * Return: 0 on success, -ENOMEM (as for cbs_pool_alloc()), -EINVAL if the
  * part is not inside the allocation, or another error as for cbs_pool_free().
  */
 int cbs_pool_free_part(struct cbs_pool *pool, u64 addr, u64 size, u64 part_addr, u64 part_size,

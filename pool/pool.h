@@ -28,7 +28,7 @@
 #include <linux/spinlock.h>
 #include <linux/workqueue.h>
 
-#include "../cbs_core.h"
+#include "../set/core.h"
 #include "../set/hint.h"
 
 /*
@@ -77,8 +77,9 @@ struct cbs_history {
  * @caches: The per-CPU caches, or NULL.
  * @bypass: While it is not 0 the caches make no bins. Read under their locks.
  * @parts: The number of allocations plus the number of spans: L + S. It is
- *	never less than F. See space/reserve.h.
+ *	never less than F. See space/reserve.h. A dense pool does not keep it exact.
  * @unlisted: The bytes in spans that have no list. If any, the pool keeps a reserve.
+ *	It is 0 in a dense pool, whose reserve depends on its spans alone.
  * @waiters: The callers in cbs_pool_alloc_wait(). See space/waiters.c.
  * @fair: Whether they are served in order of arrival.
  * @listing: Whether the list was in use when last looked at.
@@ -102,12 +103,12 @@ struct cbs_history {
  * @ratelimit: Limits the reports of misuse.
  * @reports_leaks: Whether it logs what is still allocated when it is destroyed.
  * @has_keys: Whether @key and @cache_key are registered.
+ * @named: Whether it is shown in debugfs.
  * @key: If it has callbacks, which may use other pools, the class of @lock.
  * @cache_key: Likewise for the locks of @caches.
  * @id: A number that no other pool has had.
  * @label: The pool's name, made safe and unique.
  * @link: Links it among all pools.
- * @named: Whether it is shown in debugfs.
  * @dir: Its debugfs directory, or NULL.
  * @early_link: Links it among the named pools that are older than debugfs.
  */
@@ -140,11 +141,11 @@ struct cbs_pool {
 	struct ratelimit_state ratelimit;
 	bool reports_leaks;
 	bool has_keys;
+	bool named;
 	struct lock_class_key key, cache_key;
 	unsigned long id;
 	const char *label;
 	struct list_head link;
-	bool named;
 	struct dentry *dir;
 	struct list_head early_link;
 };

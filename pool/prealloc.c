@@ -31,13 +31,9 @@ static int fill(struct cbs_pool *pool, struct cbs_prealloc *prealloc, long count
 	long lack;
 
 	/* All that is lacking is in hand before any moves, so a failure changes nothing. */
-	while (!err && (lack = exchange(pool, prealloc, count, &hand))) {
-		while (!err && (long)hand.count < lack) {
-			err = cbs_spares_fill(&hand, 1, cbs_slab_gfp(gfp));
-			if (gfpflags_allow_blocking(gfp))
-				cond_resched();
-		}
-	}
+	while (!err && (lack = exchange(pool, prealloc, count, &hand)))
+		if (lack > (long)hand.count)
+			err = cbs_spares_fill(&hand, lack - hand.count, cbs_slab_gfp(gfp));
 	while (hand.count) {
 		cbs_spares_trim(&hand, hand.count - 1);
 		if (gfpflags_allow_blocking(gfp))
@@ -64,6 +60,8 @@ static int fill(struct cbs_pool *pool, struct cbs_prealloc *prealloc, long count
  * A call that uses @prealloc does not enter the slab allocator. The exception is
  * %CBS_POOL_DEBUG: such a call creates no debug record, but it may free one.
  *
+ * A pool with %CBS_POOL_DENSE has all its metadata already, so this allocates nothing.
+ *
  * Context: Any context in which kmalloc(@gfp) is allowed.
  * Return: 0 on success, -ENOMEM, -EINVAL if @count is too large or @prealloc holds
  * metadata of another pool, or -EDEADLK.
@@ -83,6 +81,7 @@ int cbs_pool_prealloc(struct cbs_pool *pool, struct cbs_prealloc *prealloc, unsi
 	if (prealloc->pool != pool || prealloc->blocks.cache != pool->free.tree.spares.cache ||
 	    prealloc->blocks.block_size != pool->free.tree.spares.block_size)
 		*prealloc = (struct cbs_prealloc){ pool, cbs_spares_like(&pool->free.tree.spares) };
-	return cbs_pool_result(pool, fill(pool, prealloc, count, gfp), 0, count);
+	err = fill(pool, prealloc, pool->free.dense ? 0 : count, gfp);
+	return cbs_pool_result(pool, err, 0, count);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_prealloc);

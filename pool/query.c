@@ -232,7 +232,7 @@ static int check_attempt(struct cbs_call *call)
  * @pool: The pool.
  *
  * This holds the pool's lock, with interrupts disabled, for O(n log n) time if there
- * are n free ranges.
+ * are n free ranges. In a dense pool it also takes time in proportion to the pool's size.
  *
  * Context: Any context in which kmalloc(%GFP_ATOMIC) is allowed.
  * Return: 0 if the pool is consistent, -EUCLEAN if it is not or if this check finds

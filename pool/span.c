@@ -28,31 +28,44 @@ static struct cbs_spares try_for_span_block(struct cbs_pool *pool)
 	return fresh;
 }
 
+/* A dense pool's reserve follows its spans. Give back at once what it no longer needs. */
+static void end_call(struct cbs_call *call, int err, struct cbs_spares *fresh)
+	__releases(&call->pool->lock)
+{
+	cbs_call_end(call, err);
+	cbs_spares_trim(fresh, 0);
+	if (call->pool->free.dense)
+		cbs_pool_drain_lists(call->pool, GFP_KERNEL);
+}
+
 struct add_call {
 	struct cbs_call call;
-	struct cbs_range range;
-	struct cbs_bank *bank;
-	struct cbs_spares fresh;
+	struct cbs_addition addition;
 };
 
 static int add_attempt(struct cbs_call *call)
 {
-	struct add_call *a = container_of(call, struct add_call, call);
-
-	return cbs_space_add(call->pool, &call->supply, a->range, a->bank, &a->fresh);
+	return cbs_space_add(call->pool, &call->supply,
+			     &container_of(call, struct add_call, call)->addition);
 }
 
 static int add(struct cbs_pool *pool, struct cbs_range range, struct cbs_bank *bank)
 {
-	struct add_call a = { CBS_CALL(pool, GFP_KERNEL), range, bank, try_for_span_block(pool) };
+	struct add_call a = { CBS_CALL(pool, GFP_KERNEL), { range, bank } };
+	struct cbs_dense *dense = pool->free.dense;
 	int err;
 
+	if (dense && cbs_range_size(&range) >> dense->shift > CBS_DENSE_MAX_GRAINS)
+		return -E2BIG;
+	a.addition.fresh = try_for_span_block(pool);
+	if (dense)
+		a.addition.stock_err = cbs_dense_stock(dense, range, &a.addition.bitmaps);
 	/* The first span without a list begins a reserve, which needs the lists empty. */
-	if (!(bank ? bank->list.grain : cbs_core_backed(&pool->free)))
+	else if (!(bank ? bank->list.grain : cbs_core_backed(&pool->free)))
 		cbs_pool_drain_lists(pool, GFP_KERNEL | __GFP_RETRY_MAYFAIL);
 	err = cbs_call_run(&a.call, add_attempt);
-	cbs_call_end(&a.call, err);
-	cbs_spares_trim(&a.fresh, 0);
+	end_call(&a.call, err, &a.addition.fresh);
+	cbs_dense_free_stock(&a.addition.bitmaps);
 	return err;
 }
 
@@ -65,10 +78,13 @@ static int add(struct cbs_pool *pool, struct cbs_range range, struct cbs_bank *b
  * Adjacent spans that were added with this function merge into one span, so an
  * allocation may cross from one into the other.
  *
+ * With %CBS_POOL_DENSE, this call allocates all the metadata that the span will need.
+ *
  * Context: Process context. Allocates with %GFP_KERNEL.
  * Return: 0 on success, -EEXIST if the range overlaps an existing span, -ERANGE if
- * the pool has a backing that does not cover the whole range, -ENOMEM, -EINVAL,
- * -EOVERFLOW or -EDEADLK.
+ * the pool has a backing that does not cover the whole range, -E2BIG if a dense pool
+ * would have more than %CBS_DENSE_MAX_GRAINS grains, -ENOMEM, -EINVAL, -EOVERFLOW or
+ * -EDEADLK.
  */
 int cbs_pool_add(struct cbs_pool *pool, u64 base, u64 size)
 {
@@ -128,7 +144,7 @@ static int init_bank(struct cbs_pool *pool, struct cbs_bank *bank, const struct 
  * If any span has no backing, the whole pool works like a pool without one: each
  * allocation reserves the metadata that its free may need. The guarantee that a free
  * cannot fail then requires that every cbs_pool_free(), in any span, frees a whole
- * allocation.
+ * allocation. A pool with %CBS_POOL_DENSE has no such limit.
  *
  * Context: Process context. Allocates with %GFP_KERNEL.
  * Return: 0 on success, -EINVAL if the mapping or the flags are invalid, or another
@@ -178,8 +194,7 @@ static int remove(struct cbs_pool *pool, struct cbs_range range, bool whole)
 	/* The caches must forget the span, even if they hold none of it. */
 	cbs_call_drain_caches(&r.call);
 	err = cbs_call_persist(&r.call, remove_attempt);
-	cbs_call_end(&r.call, err);
-	cbs_spares_trim(&r.removal.fresh, 0);
+	end_call(&r.call, err, &r.removal.fresh);
 	return err;
 }
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* The memory for blocks: the slab caches, and spare blocks held in reserve. */
 
+#include <linux/sched.h>
 #include <linux/slab.h>
 
 #include "block.h"
@@ -69,6 +70,8 @@ int cbs_spares_fill(struct cbs_spares *spares, unsigned long count, gfp_t gfp)
 		if (!block)
 			return -ENOMEM;
 		cbs_spares_push(spares, block);
+		if (gfpflags_allow_blocking(gfp))
+			cond_resched();
 	}
 	return 0;
 }

@@ -8,7 +8,7 @@
 /**
  * struct cbs_spot - A place in the set, good until the set next changes.
  * @range: An isolated range.
- * @block: Its block, or NULL if it is listed.
+ * @block: Its block, or NULL if it is listed or is kept as bits.
  * @addr: After a search, the address that it chose.
  */
 struct cbs_spot {
@@ -22,7 +22,7 @@ struct cbs_spot {
  * @best: The best place so far. Its range is empty if there is none.
  * @skip: How much of the window it has covered, from the end at which it began.
  * @after: For best fit, the last range that it has seen in the index.
- * @source: 0 while it is in the tree, and then the number of a list.
+ * @source: 0 while it is in the tree, and then the number of a list, or 1 for the bits.
  *
  * It holds addresses, so going on after a change does no harm. But the answer is
  * exact only if the set has not changed since the start.

@@ -55,6 +55,33 @@ static void frees_succeed_with_no_memory_left(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).largest, 2 * ranges * WORD);
 }
 
+static void a_dense_pool_frees_any_piece_with_no_memory_left(struct kunit *test)
+{
+	struct cbs_pool *pool = cbs_test_pool(test, KIND_NONE, 1, CBS_POOL_DENSE, 0, 4 * ranges);
+	unsigned int i, failed = 0;
+	unsigned long count;
+	struct hog hog;
+	u64 addr;
+
+	if (!IS_MODULE(CONFIG_CBS_KUNIT_TEST))
+		kunit_skip(test, "this needs a guest of its own");
+	hog_start(&hog);
+	hog_take_all(&hog);
+	failed += !!cbs_pool_alloc(pool, 4 * ranges, GFP_ATOMIC, &addr);
+	/* One of these crosses each edge of a word, and so needs a block. */
+	for (i = 1; i < ranges; i++) {
+		if (i % 1000 == 0)
+			hog_take_all(&hog);
+		failed += !!cbs_pool_free(pool, 4 * i - 1, 2);
+	}
+	count = cbs_test_stats(pool).ranges;
+	hog_stop(&hog);
+
+	KUNIT_EXPECT_EQ(test, failed, 0);
+	KUNIT_EXPECT_EQ(test, count, ranges - 1);
+	cbs_test_free_all(test, pool, 4 * ranges);
+}
+
 /* Reclaim may use every last page. It needs them, so what it calls must leave them. */
 static void reclaim_keeps_its_reserves(struct kunit *test)
 {
@@ -93,6 +120,7 @@ static void reclaim_keeps_its_reserves(struct kunit *test)
 static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(frees_succeed_with_no_memory_left, cbs_test_kinds),
 	KUNIT_CASE_PARAM(reclaim_keeps_its_reserves, cbs_test_kinds),
+	KUNIT_CASE(a_dense_pool_frees_any_piece_with_no_memory_left),
 	{}
 };
 

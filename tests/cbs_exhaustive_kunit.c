@@ -50,7 +50,7 @@ static void add_variants(struct space *s, struct cbs_request req)
 		if (req.boundary && (req.boundary <= req.align || req.align == 3 * WORD ||
 				     req.phase + req.size > req.boundary))
 			continue;
-		for (req.fit = CBS_FIT_FIRST; req.fit <= CBS_FIT_BEST; req.fit++) {
+		for (req.fit = CBS_FIT_FIRST; req.fit < s->r->fits; req.fit++) {
 			KUNIT_ASSERT_LT(s->r->test, s->nr_requests, MAX_REQUESTS);
 			s->requests[s->nr_requests++] = req;
 		}
@@ -88,6 +88,12 @@ static unsigned long grains_in_tree(struct space *s)
 	return mask;
 }
 
+/* A dense pool has one split for each state, which cbs_pool_check() checks. */
+static bool split_is_kept(struct space *s)
+{
+	return s->r->dense || grains_in_tree(s) == s->in_tree;
+}
+
 static void free_runs(struct space *s, unsigned long mask)
 {
 	unsigned int first, end, index;
@@ -112,7 +118,7 @@ static void restore(struct space *s)
 	cbs_test_drop_spares(s->r->pool);
 	free_runs(s, s->free & ~s->in_tree);
 	KUNIT_ASSERT_EQ(s->r->test, s->r->free.set[0], s->free);
-	KUNIT_ASSERT_EQ(s->r->test, grains_in_tree(s), s->in_tree);
+	KUNIT_ASSERT_TRUE(s->r->test, split_is_kept(s));
 }
 
 static void after(struct space *s, bool changed, unsigned int starvation)
@@ -143,7 +149,7 @@ static void try_requests(struct space *s)
 		if (err)
 			continue;
 		KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, addr, s->requests[i].size), 0);
-		if (grains_in_tree(s) != s->in_tree)
+		if (!split_is_kept(s))
 			restore(s);
 	}
 	s->operations += s->nr_requests;
@@ -172,6 +178,10 @@ static void try_range(struct space *s, struct cbs_range range, unsigned int star
 			after(s, cbs_rig_resize(r, index, cbs_range_size(&range)), starvation);
 		after(s, cbs_rig_free_part(r, index, range), starvation);
 	}
+	if (r->dense && !cbs_model_any(&r->free, range)) {
+		cbs_rig_free_any(r, range);
+		after(s, true, starvation);
+	}
 }
 
 /* Returns a hash of the pieces, which must not depend on the split. */
@@ -188,7 +198,7 @@ static u32 try_scatters(struct space *s, unsigned int starvation)
 
 				req.size = size * sizeof(long);
 				req.align = align * sizeof(long);
-				req.fit = (req.fit + 1) % 3;
+				req.fit = (req.fit + 1) % s->r->fits;
 				changed = cbs_rig_scatter(s->r, &req, max_pieces);
 				hash = jhash(s->r->live + nr_live,
 					     (s->r->nr_live - nr_live) * sizeof(*s->r->live), hash);
@@ -199,13 +209,19 @@ static u32 try_scatters(struct space *s, unsigned int starvation)
 	return hash;
 }
 
+/* A dense pool never asks for memory, so it is enough to run it with none. */
+static unsigned int least_starvation(struct space *s)
+{
+	return s->r->dense ? 100 : 0;
+}
+
 /* The compiler makes other code for a pool without the index, and for a size alone. */
 static void try_default_pool(struct space *s)
 {
 	unsigned int first, end, starvation;
 	struct cbs_rig *r = s->r;
 
-	for (starvation = 0; starvation <= 100; starvation += 100) {
+	for (starvation = least_starvation(s); starvation <= 100; starvation += 100) {
 		cbs_test_starve(starvation);
 		for (first = 0; first < GRAINS; first++) {
 			struct cbs_request req = { .size = (first + 1) * WORD };
@@ -229,14 +245,14 @@ static void try_general(struct space *s)
 	u32 hash;
 
 	try_requests(s);
-	for (starvation = 0; starvation <= 100; starvation += 100) {
+	for (starvation = least_starvation(s); starvation <= 100; starvation += 100) {
 		cbs_test_starve(starvation);
 		for (first = 0; first < GRAINS; first++)
 			for (end = first + 1; end <= GRAINS; end++)
 				try_range(s, range_of(s, first, end), starvation);
 
 		hash = try_scatters(s, starvation);
-		if (s->in_tree == s->free && !starvation)
+		if (s->in_tree == s->free && starvation == least_starvation(s))
 			s->scattered = hash;
 		else if (s->r->backed)
 			KUNIT_ASSERT_EQ(s->r->test, hash, s->scattered);
@@ -248,7 +264,7 @@ static void try_state(struct space *s)
 	restore(s);
 	if (!s->r->pool->free.tree.indexed)
 		try_default_pool(s);
-	else
+	if (s->nr_requests)
 		try_general(s);
 	cbs_rig_verify(s->r);
 	s->states++;
@@ -265,7 +281,7 @@ static void try_splits(struct space *s)
 		if (!cbs_model_place(&s->r->free, &s->requests[i], &s->answers[i]))
 			s->answers[i] = NO_FIT;
 
-	for (split = 0; split < (s->r->backed ? BIT(runs) : 1); split++) {
+	for (split = 0; split < (s->r->backed && !s->r->dense ? BIT(runs) : 1); split++) {
 		s->in_tree = s->free;
 		i = 0;
 		for_each_set_bitrange(first, end, &s->free, GRAINS)
@@ -276,11 +292,11 @@ static void try_splits(struct space *s)
 }
 
 static void try_share(struct kunit *test, enum cbs_test_kind kind, unsigned int flags,
-		      unsigned int share, unsigned int nr_shares)
+		      unsigned int base, unsigned int share, unsigned int nr_shares)
 {
 	unsigned int size, first, end;
 	struct space s = {
-		.r = cbs_rig_create(test, kind, WORD, flags, share & 2 ? 5 * WORD : 0),
+		.r = cbs_rig_create(test, kind, WORD, flags, base * WORD),
 		.requests = cbs_test_zalloc(test, MAX_REQUESTS * sizeof(*s.requests)),
 		.answers = cbs_test_zalloc(test, MAX_REQUESTS * sizeof(*s.answers)),
 	};
@@ -288,7 +304,7 @@ static void try_share(struct kunit *test, enum cbs_test_kind kind, unsigned int 
 	/* The work item would change the split under the test. */
 	s.r->pool->work.work.func = cbs_test_idle;
 	cbs_rig_add(s.r, range_of(&s, 0, GRAINS));
-	for (size = 1; size <= GRAINS && s.r->pool->free.tree.indexed; size++)
+	for (size = 1; size <= GRAINS && flags; size++)
 		for (first = 0; first + size <= GRAINS; first++)
 			for (end = first + size; end <= GRAINS; end++)
 				add_requests(&s, size, range_of(&s, first, end));
@@ -312,23 +328,33 @@ static const void *shares(const void *prev, char *desc)
 static void every_state_and_split_of_a_backed_pool(struct kunit *test)
 {
 	try_share(test, test->param_index & 1 ? KIND_IO : KIND_MEM, CBS_POOL_BEST_FIT,
-		  test->param_index, SHARES);
+		  test->param_index & 2 ? 5 : 0, test->param_index, SHARES);
 }
 
 static void every_state_of_an_unbacked_pool(struct kunit *test)
 {
-	try_share(test, KIND_NONE, CBS_POOL_BEST_FIT, test->param_index, SHARES);
+	try_share(test, KIND_NONE, CBS_POOL_BEST_FIT, test->param_index & 2 ? 5 : 0,
+		  test->param_index, SHARES);
 }
 
 static void every_state_and_split_of_a_default_pool(struct kunit *test)
 {
-	try_share(test, cbs_test_kind(test), 0, 0, 1);
+	try_share(test, cbs_test_kind(test), 0, 0, 0, 1);
+}
+
+/* The edge of a word lies inside the pool. In every other share it is that of a bitmap too. */
+static void every_state_of_a_dense_pool(struct kunit *test)
+{
+	unsigned int edge = test->param_index & 1 ? 4096 : 64;
+
+	try_share(test, KIND_NONE, CBS_POOL_DENSE, edge - GRAINS / 2, test->param_index, SHARES);
 }
 
 static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(every_state_and_split_of_a_backed_pool, shares),
 	KUNIT_CASE_PARAM(every_state_of_an_unbacked_pool, shares),
 	KUNIT_CASE_PARAM(every_state_and_split_of_a_default_pool, cbs_test_kinds),
+	KUNIT_CASE_PARAM(every_state_of_a_dense_pool, shares),
 	{}
 };
 

@@ -222,19 +222,20 @@ static void world_empty(void)
 	KUNIT_EXPECT_EQ(w->r->test, cbs_pool_used(w->r->pool), 0);
 }
 
-static void nodes_match_the_model(struct kunit *test)
+static void run_model(struct kunit *test, unsigned int flags, unsigned int second_round)
 {
 	static const unsigned int starvation[] = { 0, 100, 60 };
 	unsigned int round, step;
 
 	/* The last round has allocations without a node too, and two spans. */
 	for (round = 0; round < 4; round++) {
-		world_create(test, round, CBS_POOL_BEST_FIT | (round == 1 ? CBS_POOL_DEBUG : 0));
-		for (step = 0; step < 150 * ARRAY_SIZE(starvation); step++) {
-			struct cbs_request req = cbs_rig_random_request(w->r, 3);
+		world_create(test, round, flags | (round == 1 ? second_round : 0));
+		/* With some seeds it takes longer until scans have chosen several victims. */
+		for (step = 0; step < (w->evictions > 1 ? 450 : 4500); step++) {
+			struct cbs_request req = cbs_rig_random_request(w->r);
 			unsigned int dice = cbs_test_below(100), i = cbs_test_below(NR_NODES);
 
-			cbs_test_starve(starvation[step / 150]);
+			cbs_test_starve(starvation[step / 150 % ARRAY_SIZE(starvation)]);
 			cbs_test_drop_spares(w->r->pool);
 			cbs_test_vary_budget();
 			w->new_color = cbs_test_below(COLORS);
@@ -245,7 +246,7 @@ static void nodes_match_the_model(struct kunit *test)
 			} else if (dice < 82) {
 				replace(i, cbs_test_below(NR_NODES));
 			} else if (dice < 90 && round == 3) {
-				cbs_rig_random_step(w->r, 3);
+				cbs_rig_random_step(w->r);
 			} else {
 				req.size += cbs_test_below(30) * w->r->free.grain;
 				req.boundary = 0;
@@ -256,6 +257,16 @@ static void nodes_match_the_model(struct kunit *test)
 		KUNIT_EXPECT_GT(test, w->evictions, 1);
 		world_empty();
 	}
+}
+
+static void nodes_match_the_model(struct kunit *test)
+{
+	run_model(test, CBS_POOL_BEST_FIT, CBS_POOL_DEBUG);
+}
+
+static void nodes_of_a_dense_pool_match_the_model(struct kunit *test)
+{
+	run_model(test, CBS_POOL_DENSE, 0);
 }
 
 static void finding_and_scanning_are_logarithmic(struct kunit *test)
@@ -366,7 +377,7 @@ static void calls_with_a_prealloc_neither_fail_nor_enter_the_slab(struct kunit *
 							GFP_KERNEL), 0);
 		cbs_test_starve(100);
 		for (step = 0; step < 2; step++)
-			cbs_rig_random_step(r, 3);
+			cbs_rig_random_step(r);
 		remove(cbs_test_below(NR_NODES));
 		if (round % 2)
 			cbs_test_drop_spares(r->pool);
@@ -375,11 +386,11 @@ static void calls_with_a_prealloc_neither_fail_nor_enter_the_slab(struct kunit *
 		held = bytes_held(r->pool, prealloc);
 		drawn += prealloc->blocks.count;
 		r->prealloc = prealloc;
-		req = cbs_rig_random_request(r, 3);
+		req = cbs_rig_random_request(r);
 		if (as_node)
 			insert(cbs_test_below(NR_NODES), &req);
 		else
-			cbs_rig_random_use(r, 3);
+			cbs_rig_random_use(r);
 		r->prealloc = NULL;
 		drawn -= prealloc->blocks.count;
 		KUNIT_ASSERT_EQ(test, cbs_test_failures(), failures);
@@ -435,6 +446,7 @@ static void a_prealloc_lasts_for_its_count_and_no_longer(struct kunit *test)
 
 static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(nodes_match_the_model, cbs_test_kinds),
+	KUNIT_CASE_PARAM(nodes_of_a_dense_pool_match_the_model, cbs_test_unbacked),
 	KUNIT_CASE(finding_and_scanning_are_logarithmic),
 	KUNIT_CASE(nodes_refuse_bad_arguments),
 	KUNIT_CASE_PARAM(calls_with_a_prealloc_neither_fail_nor_enter_the_slab, cbs_test_kinds),

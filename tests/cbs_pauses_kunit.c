@@ -43,7 +43,7 @@ static void act(struct step *step, unsigned int percent_frees)
 	} else if (step->verb == MEASURE) {
 		step->stats = cbs_test_stats(r->pool);
 	} else {
-		step->req = cbs_rig_random_request(r, 3);
+		step->req = cbs_rig_random_request(r);
 		step->err = cbs_pool_alloc_with(r->pool, &step->req, GFP_ATOMIC, &step->range.base);
 		step->range.limit = step->range.base + ALIGN(step->req.size, r->free.grain);
 		if (!step->err)
@@ -97,10 +97,12 @@ static bool explained(struct cbs_model *model, const struct step *step, unsigned
 	return true;
 }
 
-static void interleave(struct kunit *test, enum cbs_test_kind kind, u64 grain, unsigned int percent)
+static void interleave(struct kunit *test, enum cbs_test_kind kind, u64 grain, unsigned int flags,
+		       unsigned int percent)
 {
-	struct cbs_rig *r = cbs_rig_create(test, kind, grain, CBS_POOL_BEST_FIT, 0);
-	unsigned int round, before, overtaken = 0, helped = 0;
+	struct cbs_rig *r = cbs_rig_create(test, kind, grain, flags, 0);
+	/* A search of the bits seldom misses, and so seldom pauses. */
+	unsigned int rounds = r->dense ? 6000 : 1200, round, before, overtaken = 0, helped = 0;
 	struct cbs_model model;
 	struct step step;
 
@@ -110,7 +112,7 @@ static void interleave(struct kunit *test, enum cbs_test_kind kind, u64 grain, u
 	cbs_test_starve(percent);
 	scene.r = r;
 	scene.task = current;
-	for (round = 0; round < 1200; round++) {
+	for (round = 0; round < rounds; round++) {
 		cbs_test_drop_spares(r->pool);
 		scene.count = 0;
 		WRITE_ONCE(cbs_hooks.budget, 1 + cbs_test_below(6));
@@ -139,23 +141,29 @@ static void interleave(struct kunit *test, enum cbs_test_kind kind, u64 grain, u
 
 static void in_the_tree(struct kunit *test)
 {
-	interleave(test, KIND_NONE, 1, 0);
+	interleave(test, KIND_NONE, 1, CBS_POOL_BEST_FIT, 0);
 }
 
 static void on_a_plain_list(struct kunit *test)
 {
-	interleave(test, KIND_MEM, WORD, 95);
+	interleave(test, KIND_MEM, WORD, CBS_POOL_BEST_FIT, 95);
 }
 
 static void on_a_trie(struct kunit *test)
 {
-	interleave(test, KIND_MEM, TRIE_GRAIN, 95);
+	interleave(test, KIND_MEM, TRIE_GRAIN, CBS_POOL_BEST_FIT, 95);
+}
+
+static void among_bits(struct kunit *test)
+{
+	interleave(test, KIND_NONE, 1, CBS_POOL_DENSE, 0);
 }
 
 static struct kunit_case cases[] = {
 	KUNIT_CASE(in_the_tree),
 	KUNIT_CASE(on_a_plain_list),
 	KUNIT_CASE(on_a_trie),
+	KUNIT_CASE(among_bits),
 	{}
 };
 

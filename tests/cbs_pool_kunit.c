@@ -11,7 +11,7 @@ static void run_model(struct kunit *test, unsigned int flags)
 {
 	static const unsigned int starvation[] = { 0, 100, 60, 100 };
 	enum cbs_test_kind kind = cbs_test_kind(test);
-	unsigned int place, phase, step, fits = flags & CBS_POOL_BEST_FIT ? 3 : 2;
+	unsigned int place, phase, step;
 	unsigned long peak_listed = 0;
 
 	/* At address 0, across 4 GiB, and at the very top. */
@@ -29,7 +29,7 @@ static void run_model(struct kunit *test, unsigned int flags)
 				if (starvation[phase])
 					cbs_test_drop_spares(r->pool);
 				cbs_test_vary_budget();
-				cbs_rig_random_step(r, fits);
+				cbs_rig_random_step(r);
 				cbs_rig_verify(r);
 				peak_listed = max(peak_listed, cbs_test_stats(r->pool).listed);
 			}
@@ -37,7 +37,7 @@ static void run_model(struct kunit *test, unsigned int flags)
 		cbs_rig_free_all(r);
 		cbs_rig_verify(r);
 	}
-	KUNIT_EXPECT_EQ(test, peak_listed > 5, kind != KIND_NONE);
+	KUNIT_EXPECT_EQ(test, peak_listed > 5, kind != KIND_NONE && !(flags & CBS_POOL_DENSE));
 }
 
 static void pool_matches_model(struct kunit *test)
@@ -53,6 +53,11 @@ static void best_fit_pool_matches_model(struct kunit *test)
 static void debug_pool_matches_model(struct kunit *test)
 {
 	run_model(test, CBS_POOL_DEBUG);
+}
+
+static void dense_pool_matches_model(struct kunit *test)
+{
+	run_model(test, CBS_POOL_DENSE);
 }
 
 #define COUNT	1000
@@ -311,6 +316,7 @@ static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(pool_matches_model, cbs_test_kinds),
 	KUNIT_CASE_PARAM(best_fit_pool_matches_model, cbs_test_kinds),
 	KUNIT_CASE_PARAM(debug_pool_matches_model, cbs_test_kinds),
+	KUNIT_CASE_PARAM(dense_pool_matches_model, cbs_test_kinds),
 	KUNIT_CASE_PARAM(metadata_is_half_a_block_unbacked_and_none_backed, cbs_test_kinds),
 	KUNIT_CASE(a_reserve_made_too_large_by_joint_frees_goes_back),
 	KUNIT_CASE(a_part_freed_as_if_whole_fails_cleanly),

@@ -66,7 +66,8 @@ static void verify(struct banked *b)
 	for (addr = 0; cbs_model_next(&r->spans, addr, &run); addr = run.limit) {
 		KUNIT_ASSERT_TRUE(r->test, cbs_pool_next_span(r->pool, addr, &got));
 		assert_span(b, &got, run.base, run.limit);
-		r->backed &= has_list(b, b->bank_of[cbs_model_index(&r->free, run.base)]);
+		r->backed &= r->dense ||
+			     has_list(b, b->bank_of[cbs_model_index(&r->free, run.base)]);
 	}
 	KUNIT_ASSERT_FALSE(r->test, cbs_pool_next_span(r->pool, addr, &got));
 }
@@ -143,7 +144,7 @@ static void alloc_mapped(struct banked *b)
 	r->live[r->nr_live++] = range;
 }
 
-static struct banked *banked_create(struct kunit *test, unsigned int round)
+static struct banked *banked_create(struct kunit *test, unsigned int round, unsigned int flags)
 {
 	struct banked *b = cbs_test_zalloc(test, sizeof(*b));
 	u64 grain = round % 3 ? WORD : TRIE_GRAIN, size = MODEL_GRAINS * grain;
@@ -152,8 +153,7 @@ static struct banked *banked_create(struct kunit *test, unsigned int round)
 
 	b->has_backing = round & 1;
 	b->mixed = round & 2;
-	b->r = cbs_rig_create(test, b->has_backing ? kind : KIND_NONE, grain, CBS_POOL_BEST_FIT,
-			      base);
+	b->r = cbs_rig_create(test, b->has_backing ? kind : KIND_NONE, grain, flags, base);
 	b->memory = b->has_backing ? b->r->pool->free.list.backing :
 				     cbs_test_backing(test, kind, base, size);
 	cbs_model_init(&b->r->free, test, grain, &b->memory);
@@ -168,13 +168,13 @@ static struct banked *banked_create(struct kunit *test, unsigned int round)
 	return b;
 }
 
-static void banks_match_the_model(struct kunit *test)
+static void run_model(struct kunit *test, unsigned int flags)
 {
 	static const unsigned int starvation[] = { 0, 100, 0, 60, 100 };
 	unsigned int round, step;
 
 	for (round = 0; round < 4; round++) {
-		struct banked *b = banked_create(test, round);
+		struct banked *b = banked_create(test, round, flags);
 		struct cbs_rig *r = b->r;
 		unsigned long peak_listed = 0;
 
@@ -191,16 +191,26 @@ static void banks_match_the_model(struct kunit *test)
 			else if (dice < 18)
 				alloc_mapped(b);
 			else
-				cbs_rig_random_step(r, 3);
+				cbs_rig_random_step(r);
 			verify(b);
 			peak_listed = max(peak_listed, cbs_test_stats(r->pool).listed);
 		}
 		cbs_rig_free_all(r);
 		verify(b);
 		KUNIT_EXPECT_GT(test, b->nr_banks, 15);
-		if (!b->mixed)
+		if (!b->mixed && !r->dense)
 			KUNIT_EXPECT_GT(test, peak_listed, 5);
 	}
+}
+
+static void banks_match_the_model(struct kunit *test)
+{
+	run_model(test, CBS_POOL_BEST_FIT);
+}
+
+static void banks_of_a_dense_pool_match_the_model(struct kunit *test)
+{
+	run_model(test, CBS_POOL_DENSE);
 }
 
 #define BANK	(16 * WORD)
@@ -389,6 +399,7 @@ static void a_callback_gets_the_lines_of_the_dump(struct kunit *test)
 
 static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(banks_match_the_model, cbs_test_backed_kinds),
+	KUNIT_CASE_PARAM(banks_of_a_dense_pool_match_the_model, cbs_test_backed_kinds),
 	KUNIT_CASE(the_list_takes_over_in_each_bank_and_damage_stays_in_one),
 	KUNIT_CASE(a_cache_keeps_banks_apart),
 	KUNIT_CASE(a_span_without_a_list_waits_for_the_lists_to_drain),

@@ -17,7 +17,8 @@
 #include "../cbs_compat.h"
 
 #define GRAINS		4096
-#define BASE		(SZ_4G - SZ_32K)
+/* Off the edge of a word of a dense pool, with either grain. */
+#define BASE		(SZ_4G - SZ_32K - SZ_256)
 #define CPUS		4
 #define HELD		160
 #define NODES		6
@@ -25,7 +26,7 @@
 /* Six configurations, each as often as keeps a round well within KUnit's time limit. */
 #define ROUNDS		(6 * (1 + operations / 2400000))
 
-static unsigned long operations = 30000;
+static unsigned long operations = 45000;
 module_param(operations, ulong, 0444);
 MODULE_PARM_DESC(operations, "The least number of operations, over all cases");
 
@@ -52,6 +53,7 @@ struct arena {
 	u8 *bytes;
 	/* Whether its spans come from cbs_pool_add_span(), and whether some have no list. */
 	bool banked, mixed;
+	bool dense;
 	struct cbs_nodes nodes;
 	/* Shared by all. An actor takes one of the credits before it uses it. */
 	struct cbs_prealloc prealloc;
@@ -72,14 +74,15 @@ static void require(struct actor *a, bool ok, const char *what, int err)
 
 static bool all_listed(struct arena *arena)
 {
-	return arena->bytes && !arena->mixed;
+	return arena->bytes && !arena->mixed && !arena->dense;
 }
 
-/* Returns whether the call succeeded. A pool with lists throughout never lacks memory. */
+/* Returns whether the call succeeded. Lists throughout, or being dense, rule out -ENOMEM. */
 static bool allowed(struct actor *a, int err, int one, int other)
 {
 	require(a, err >= 0 || err == one || err == other ||
-		(err == -ENOMEM && !all_listed(a->arena)), "an unexpected error", err);
+		(err == -ENOMEM && !all_listed(a->arena) && !a->arena->dense),
+		"an unexpected error", err);
 	return err >= 0;
 }
 
@@ -207,6 +210,8 @@ static void reshape(struct actor *a, struct cbs_range *range)
 	disown(a, part, part + grain);
 	if (part + grain == range->limit)
 		err = cbs_pool_resize(pool, range->base, size, size - grain, gfp_of(a));
+	else if (a->arena->dense && below(a, 2))
+		err = cbs_pool_free(pool, part, grain);
 	else if (atomic_dec_if_positive(&a->arena->credits) >= 0)
 		err = cbs_pool_free_part_prealloc(pool, range->base, size, part, grain,
 						  &a->arena->prealloc) ? -EIO : 0;
@@ -474,10 +479,11 @@ static void torture(struct kunit *test, unsigned int flags)
 {
 	struct arena *arena = cbs_test_zalloc(test, sizeof(*arena));
 	unsigned int round = test->param_index;
+	bool dense = flags & CBS_POOL_DENSE;
 	struct cbs_pool_config config = {
 		.name = "torture",
 		/* The compiler makes other code for best fit, which gets every other round. */
-		.flags = flags | (round / 3 % 2 ? CBS_POOL_BEST_FIT : 0) |
+		.flags = flags | (round / 3 % 2 && !dense ? CBS_POOL_BEST_FIT : 0) |
 			 (round % 2 ? CBS_POOL_FAIR : 0),
 	};
 	unsigned long done[NR_CONTEXTS] = {};
@@ -490,6 +496,7 @@ static void torture(struct kunit *test, unsigned int flags)
 	/* So that calls pause, queue and finish each other's work all the time. */
 	WRITE_ONCE(cbs_hooks.budget, round / 3 % 2 ? 24 : 0);
 	arena->test = test;
+	arena->dense = dense;
 	arena->bytes = cbs_test_bytes(&config.backing);
 	arena->banked = round % 6 == 0 || round % 6 >= 4;
 	arena->mixed = round % 6 == 4;
@@ -501,7 +508,7 @@ static void torture(struct kunit *test, unsigned int flags)
 	KUNIT_ASSERT_EQ(test, cbs_nodes_init(&arena->nodes, arena->pool, grain), 0);
 	mutex_init(&arena->refill_lock);
 
-	run_arena(arena, DIV_ROUND_UP(operations, 2 * ROUNDS));
+	run_arena(arena, DIV_ROUND_UP(operations, 3 * ROUNDS));
 	for (a = arena->actors[0]; a < arena->actors[0] + CPUS * NR_CONTEXTS && a->arena; a++) {
 		while (a->nr_held)
 			release(a, a->nr_held - 1);
@@ -528,7 +535,7 @@ static const void *rounds(const void *prev, char *desc)
 	unsigned long round = (unsigned long)prev;
 
 	snprintf(desc, KUNIT_PARAM_DESC_SIZE, "%s%s", kinds[round % 3],
-		 round % 6 < 3 ? "" : ", best fit");
+		 round % 6 < 3 ? "" : ", short budget");
 	return round < ROUNDS ? (const void *)(round + 1) : NULL;
 }
 
@@ -542,9 +549,15 @@ static void with_per_cpu_caches(struct kunit *test)
 	torture(test, CBS_POOL_PERCPU);
 }
 
+static void in_a_dense_pool(struct kunit *test)
+{
+	torture(test, CBS_POOL_DENSE);
+}
+
 static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(without_caches, rounds),
 	KUNIT_CASE_PARAM(with_per_cpu_caches, rounds),
+	KUNIT_CASE_PARAM(in_a_dense_pool, rounds),
 	{}
 };
 

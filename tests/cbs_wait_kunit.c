@@ -324,6 +324,20 @@ static void one_free_serves_every_waiter_that_it_has_room_for(struct kunit *test
 	KUNIT_EXPECT_EQ(test, cbs_pool_free(pool, w[3]->addr, 4 * WORD), 0);
 }
 
+static void a_dense_pool_passes_a_wake_up_on(struct kunit *test)
+{
+	struct cbs_pool *pool = busy_pool(test, CBS_POOL_DENSE, 16);
+	struct waiter *w[3];
+	int i;
+
+	for (i = 0; i < ARRAY_SIZE(w); i++)
+		w[i] = waiter_asleep(test, pool, 2 * WORD);
+	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, WORD, 6 * WORD), 0);
+	for (i = 0; i < ARRAY_SIZE(w); i++)
+		KUNIT_EXPECT_EQ(test, waiter_result(test, w[i]), 0);
+	KUNIT_EXPECT_EQ(test, cbs_pool_free(pool, 0, 16 * WORD), 0);
+}
+
 static void serve_in_order(struct kunit *test, unsigned int flags)
 {
 	struct cbs_pool *pool = busy_pool(test, flags, 16);
@@ -423,6 +437,7 @@ static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(a_wake_up_does_not_restart_the_timeout, cbs_test_kinds),
 	KUNIT_CASE_PARAM(a_free_wakes_only_a_waiter_whom_it_may_satisfy, cbs_test_kinds),
 	KUNIT_CASE_PARAM(one_free_serves_every_waiter_that_it_has_room_for, cbs_test_kinds),
+	KUNIT_CASE_PARAM(a_dense_pool_passes_a_wake_up_on, cbs_test_unbacked),
 	KUNIT_CASE_PARAM(a_fair_pool_serves_in_order_of_arrival, cbs_test_kinds),
 	KUNIT_CASE_PARAM(a_large_request_is_served_among_busy_small_ones, cbs_test_kinds),
 	KUNIT_CASE_PARAM(a_fair_waiter_that_leaves_lets_the_next_go, cbs_test_kinds),

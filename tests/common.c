@@ -37,6 +37,12 @@ const void *cbs_test_backed_kinds(const void *prev, char *desc)
 }
 EXPORT_SYMBOL_GPL(cbs_test_backed_kinds);
 
+const void *cbs_test_unbacked(const void *prev, char *desc)
+{
+	return cbs_test_kinds(prev ?: &kinds[KIND_IO], desc);
+}
+EXPORT_SYMBOL_GPL(cbs_test_unbacked);
+
 u32 cbs_test_seed(void)
 {
 	return seed;

@@ -32,6 +32,7 @@ void cbs_test_exit(struct kunit *test);
 /* For KUNIT_CASE_PARAM(): run a case on each kind of space. */
 const void *cbs_test_kinds(const void *prev, char *desc);
 const void *cbs_test_backed_kinds(const void *prev, char *desc);
+const void *cbs_test_unbacked(const void *prev, char *desc);
 
 static inline enum cbs_test_kind cbs_test_kind(struct kunit *test)
 {

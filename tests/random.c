@@ -15,7 +15,7 @@ static void random_window(struct cbs_rig *r, struct cbs_request *req)
 		req->window_limit = r->free.base + low + 1 + cbs_test_below(size - low);
 }
 
-struct cbs_request cbs_rig_random_request(struct cbs_rig *r, unsigned int fits)
+struct cbs_request cbs_rig_random_request(struct cbs_rig *r)
 {
 	u32 grain = r->free.grain, grains = 1 + cbs_test_below(cbs_test_one_in(6) ? 24 : 4);
 	struct cbs_request req = { .size = grains * grain - cbs_test_below(grain) };
@@ -24,7 +24,7 @@ struct cbs_request cbs_rig_random_request(struct cbs_rig *r, unsigned int fits)
 	req.prealloc = r->prealloc;
 	if (cbs_test_one_in(3))
 		return req;
-	req.fit = cbs_test_below(fits);
+	req.fit = cbs_test_below(r->fits);
 	random_window(r, &req);
 	if (cbs_test_one_in(2)) {
 		align = cbs_test_one_in(2) ? 1 + cbs_test_below(12) : 1 << cbs_test_below(6);
@@ -39,11 +39,11 @@ struct cbs_request cbs_rig_random_request(struct cbs_rig *r, unsigned int fits)
 }
 EXPORT_SYMBOL_GPL(cbs_rig_random_request);
 
-static void random_scatter(struct cbs_rig *r, unsigned int fits)
+static void random_scatter(struct cbs_rig *r)
 {
 	struct cbs_request req = {
 		.align = (1 + cbs_test_below(3)) * r->free.grain,
-		.fit = cbs_test_below(fits),
+		.fit = cbs_test_below(r->fits),
 		.prealloc = r->prealloc,
 	};
 
@@ -68,8 +68,27 @@ static void random_change(struct cbs_rig *r, unsigned int index)
 		});
 }
 
+/* From some grain of one allocation, to some grain of it or of those that follow on. */
+static void random_piece(struct cbs_rig *r, unsigned int index)
+{
+	struct cbs_range run = r->live[index];
+	unsigned int i, first, end;
+
+	for (i = 0; i < r->nr_live; i++)
+		if (r->live[i].base == run.limit &&
+		    cbs_model_one_run(&r->spans, (struct cbs_range){ run.base, r->live[i].limit }))
+			run.limit = r->live[i].limit;
+	first = cbs_model_index(&r->free, run.base);
+	end = cbs_model_index(&r->free, run.limit);
+	first += cbs_test_one_in(2) ? cbs_test_below(end - first) : 0;
+	end -= cbs_test_one_in(2) ? cbs_test_below(end - first) : 0;
+	run.base = cbs_model_addr(&r->free, first);
+	run.limit = cbs_model_addr(&r->free, end);
+	cbs_rig_free_any(r, run);
+}
+
 /* An allocation or a partial free, from the rig's prealloc if it has one. */
-void cbs_rig_random_use(struct cbs_rig *r, unsigned int fits)
+void cbs_rig_random_use(struct cbs_rig *r)
 {
 	unsigned int dice = cbs_test_below(51);
 	struct cbs_request req;
@@ -77,20 +96,20 @@ void cbs_rig_random_use(struct cbs_rig *r, unsigned int fits)
 	if (dice < 10 && r->nr_live) {
 		random_change(r, cbs_test_below(r->nr_live));
 	} else if (dice < 15) {
-		random_scatter(r, fits);
+		random_scatter(r);
 	} else {
-		req = cbs_rig_random_request(r, fits);
+		req = cbs_rig_random_request(r);
 		cbs_rig_alloc(r, &req);
 	}
 }
 EXPORT_SYMBOL_GPL(cbs_rig_random_use);
 
-void cbs_rig_random_step(struct cbs_rig *r, unsigned int fits)
+void cbs_rig_random_step(struct cbs_rig *r)
 {
 	unsigned int dice = cbs_test_below(100);
 
 	if (dice < 51)
-		cbs_rig_random_use(r, fits);
+		cbs_rig_random_use(r);
 	else if (dice < 57)
 		cbs_rig_alloc_at(r, cbs_model_pick(&r->free, true));
 	else if (dice < 59)
@@ -99,6 +118,8 @@ void cbs_rig_random_step(struct cbs_rig *r, unsigned int fits)
 		cbs_rig_add(r, cbs_model_pick(&r->spans, false));
 	else if (dice < 67 || !r->nr_live)
 		cbs_rig_probe(r, cbs_model_pick(&r->free, false));
+	else if (dice < 85 && r->dense)
+		random_piece(r, cbs_test_below(r->nr_live));
 	else
 		cbs_rig_free(r, cbs_test_below(r->nr_live));
 }

@@ -18,7 +18,9 @@ struct cbs_rig *cbs_rig_create(struct kunit *test, enum cbs_test_kind kind, u64 
 	struct cbs_backing none = { .base = base };
 
 	r->test = test;
-	r->backed = kind != KIND_NONE;
+	r->dense = flags & CBS_POOL_DENSE;
+	r->backed = kind != KIND_NONE || r->dense;
+	r->fits = flags & CBS_POOL_BEST_FIT ? 3 : 2;
 	cbs_model_init(&r->free, test, grain, &config.backing);
 	cbs_model_init(&r->spans, test, grain, &none);
 	r->pool = cbs_test_create(test, &config);
@@ -39,6 +41,7 @@ void cbs_rig_verify(struct cbs_rig *r)
 	KUNIT_ASSERT_EQ(r->test, stats.ranges, want.ranges);
 	KUNIT_ASSERT_EQ(r->test, stats.lost, 0);
 	KUNIT_ASSERT_FALSE(r->test, r->pool->free.list.repaired);
+	KUNIT_ASSERT_FALSE(r->test, r->dense && r->pool->history.takeovers);
 	for (; cbs_model_next(&r->free, addr, &run); addr = run.limit) {
 		KUNIT_ASSERT_TRUE(r->test, cbs_pool_next_free(r->pool, addr, &got));
 		cbs_assert_range(r->test, got, run);
@@ -256,6 +259,22 @@ void cbs_rig_free(struct cbs_rig *r, unsigned int index)
 	freed(r, index, range);
 }
 EXPORT_SYMBOL_GPL(cbs_rig_free);
+
+/* Free @range in one call, whichever allocations and parts of them it is made of. */
+void cbs_rig_free_any(struct cbs_rig *r, struct cbs_range range)
+{
+	unsigned int index = r->nr_live;
+
+	cbs_rig_judge(r, cbs_pool_free(r->pool, range.base, cbs_range_size(&range)), 0, false);
+	while (index--) {
+		struct cbs_range part = { max(range.base, r->live[index].base),
+					  min(range.limit, r->live[index].limit) };
+
+		if (part.base < part.limit)
+			freed(r, index, part);
+	}
+}
+EXPORT_SYMBOL_GPL(cbs_rig_free_any);
 
 /* The promise: in any order, with no spare block and none to be had. Leaves it starved. */
 void cbs_rig_free_all(struct cbs_rig *r)

@@ -10,8 +10,11 @@
 struct cbs_rig {
 	struct kunit *test;
 	struct cbs_pool *pool;
-	/* Whether every span has a list, so that no allocation needs memory. */
+	/* Whether no allocation needs memory: every span has a list, or the pool is dense. */
 	bool backed;
+	bool dense;
+	/* How many of the fits the pool has. */
+	unsigned int fits;
 	/* If set, for partial frees. Requests name their own. */
 	struct cbs_prealloc *prealloc;
 	struct cbs_model free, spans;
@@ -35,14 +38,15 @@ bool cbs_rig_scatter(struct cbs_rig *r, const struct cbs_request *req, unsigned 
 bool cbs_rig_resize(struct cbs_rig *r, unsigned int index, u64 size);
 bool cbs_rig_free_part(struct cbs_rig *r, unsigned int index, struct cbs_range part);
 void cbs_rig_free(struct cbs_rig *r, unsigned int index);
+void cbs_rig_free_any(struct cbs_rig *r, struct cbs_range range);
 void cbs_rig_free_all(struct cbs_rig *r);
 
 /* Ask about any range, and if it is not all allocated, try to free it. */
 void cbs_rig_probe(struct cbs_rig *r, struct cbs_range range);
 
-/* random.c: @fits is 3 for a pool with best fit, and else 2. */
-struct cbs_request cbs_rig_random_request(struct cbs_rig *r, unsigned int fits);
-void cbs_rig_random_use(struct cbs_rig *r, unsigned int fits);
-void cbs_rig_random_step(struct cbs_rig *r, unsigned int fits);
+/* random.c */
+struct cbs_request cbs_rig_random_request(struct cbs_rig *r);
+void cbs_rig_random_use(struct cbs_rig *r);
+void cbs_rig_random_step(struct cbs_rig *r);
 
 #endif /* _CBS_TEST_RIG_H */

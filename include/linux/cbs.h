@@ -25,6 +25,7 @@
 
 struct cbs;
 struct cbs_block;
+struct cbs_dense;
 struct cbs_shapes;
 struct kmem_cache;
 struct task_struct;
@@ -148,6 +149,8 @@ struct cbs {
 	/* Counts the changes, so that a search can tell if there were any while it paused. */
 	unsigned long version;
 	struct cbs_listed listed;
+	/* Set by a dense pool, which keeps its short ranges here. See set/dense.c. */
+	struct cbs_dense *dense;
 	/* Set by a pool that has banks. See set/bank.h. */
 	const struct cbs_tree *spans;
 	struct cbs_tree tree;

@@ -20,7 +20,8 @@
  * write to. If the pool cannot allocate metadata for a free range, it writes the record
  * into that range through the backing. The range is then *listed*: it is on the
  * *emergency list* until memory is available again. Without a backing, each allocation
- * reserves the metadata that its free may need.
+ * reserves the metadata that its free may need. A *dense* pool (%CBS_POOL_DENSE) needs
+ * neither: it reserves all its metadata when a span is added.
  *
  * These errors mean that the call is invalid, and they mean the same for every function:
  *
@@ -38,6 +39,10 @@ struct device;
 #define CBS_POOL_DEBUG		BIT(2)
 #define CBS_POOL_FAIR		BIT(3)
 #define CBS_POOL_NO_LEAK_REPORT	BIT(4)
+#define CBS_POOL_DENSE		BIT(5)
+
+/* The maximum number of grains in a pool with CBS_POOL_DENSE, over all its spans. */
+#define CBS_DENSE_MAX_GRAINS	16777216
 
 /* The maximum number of pieces for cbs_pool_alloc_scatter(). */
 #define CBS_SCATTER_MAX		4096
@@ -67,6 +72,12 @@ struct device;
  *	  arrival, so that small requests that wait cannot starve a large one.
  *	* %CBS_POOL_NO_LEAK_REPORT: Do not log the allocations that remain when
  *	  the pool is destroyed.
+ *	* %CBS_POOL_DENSE: Keep short free ranges as bits, and reserve at most two
+ *	  bytes for each grain when a span is added. No allocation or free then
+ *	  needs memory, and cbs_pool_free() accepts any allocated range. The pool
+ *	  never accesses a backing. It can have up to %CBS_DENSE_MAX_GRAINS grains.
+ *	  This cannot be combined with %CBS_POOL_BEST_FIT, %CBS_POOL_PERCPU,
+ *	  %CBS_POOL_DEBUG or @callbacks.
  * @backing: The CPU mapping of the pool's addresses, if the pool may write to them.
  * @callbacks: Functions that the pool calls, under its spinlock, when its free
  *	ranges change. No callback starts after cbs_pool_destroy() has begun.
@@ -175,10 +186,6 @@ int cbs_pool_alloc_scatter(struct cbs_pool *pool, const struct cbs_request *req,
 			   struct cbs_range *pieces, unsigned int max_pieces);
 int cbs_pool_resize(struct cbs_pool *pool, u64 addr, u64 size, u64 new_size, gfp_t gfp);
 
-/*
- * One call may free several adjacent allocations. A pool without a backing counts them
- * as one, and may keep the metadata that it reserved for the others until it is empty.
- */
 int cbs_pool_free(struct cbs_pool *pool, u64 addr, u64 size);
 int cbs_pool_free_part(struct cbs_pool *pool, u64 addr, u64 size, u64 part_addr, u64 part_size,
 		       gfp_t gfp);

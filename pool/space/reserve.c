@@ -68,8 +68,8 @@ int cbs_reserve_refill(struct cbs_pool *pool, struct cbs_supply *supply, long gr
 	if (shortfall <= 0)
 		return 0;
 	if (gfpflags_allow_blocking(supply->gfp)) {
-		/* A large reserve takes time to get, and the pool may grow meanwhile. */
-		supply->count = shortfall + shortfall / 8;
+		/* A large reserve takes time to get, and allocations may raise it meanwhile. */
+		supply->count = shortfall + (pool->free.dense ? 0 : shortfall / 8);
 		return -EAGAIN;
 	}
 	if (!cbs_spares_fill(spares, shortfall, cbs_slab_gfp(supply->gfp)))

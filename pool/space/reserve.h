@@ -57,15 +57,18 @@ void cbs_reserve_tidy_some(struct cbs_pool *pool, bool changed, gfp_t gfp);
  * next. A free adds at most one to F and takes one from L, so it never raises
  * this bound. F of those blocks are in the tree already.
  *
- * A pool whose spans all have a list uses that instead, and so lacks nothing.
+ * A pool whose spans all have a list uses that instead, and so lacks nothing. A
+ * dense pool holds all the blocks that it can ever need, from when a span is added.
  */
 static __always_inline long cbs_reserve_shortfall(const struct cbs_pool *pool, long growth)
 {
 	const struct cbs_tree *tree = &pool->free.tree;
 
-	if (!pool->unlisted)
-		return -tree->spares.count;
-	return (pool->parts + growth - tree->count) / 2 - tree->spares.count;
+	if (pool->unlisted)
+		return (pool->parts + growth - tree->count) / 2 - tree->spares.count;
+	if (unlikely(pool->free.dense))
+		return pool->free.dense->reserve - tree->count - tree->spares.count;
+	return -tree->spares.count;
 }
 
 static __always_inline long cbs_reserve_surplus(const struct cbs_pool *pool)

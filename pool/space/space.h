@@ -37,6 +37,22 @@ struct cbs_progress {
 };
 
 /**
+ * struct cbs_addition - The addition of a span.
+ * @range: The span.
+ * @bank: Its bank, or NULL if it may merge. If it is added, the pool owns this.
+ * @fresh: A block for the tree of spans, if the caller could get one.
+ * @bitmaps: For a dense pool, a stock of bitmaps for @range.
+ * @stock_err: If not 0, why @bitmaps is not complete.
+ */
+struct cbs_addition {
+	struct cbs_range range;
+	struct cbs_bank *bank;
+	struct cbs_spares fresh;
+	struct hlist_head bitmaps;
+	int stock_err;
+};
+
+/**
  * struct cbs_removal - The removal of a range from the spans.
  * @range: The range.
  * @whole: Whether all of it must be in the pool.
@@ -70,8 +86,7 @@ struct cbs_scatter {
 };
 
 /* span.c */
-int cbs_space_add(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range range,
-		  struct cbs_bank *bank, struct cbs_spares *fresh);
+int cbs_space_add(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_addition *a);
 int cbs_space_remove(struct cbs_pool *pool, struct cbs_supply *supply,
 		     struct cbs_progress *progress, struct cbs_removal *r);
 struct cbs_span cbs_space_describe(const struct cbs_pool *pool, const struct cbs_block *span,
@@ -105,7 +120,7 @@ static __always_inline struct cbs_block *cbs_space_span(const struct cbs_pool *p
 	return span && cbs_range_holds(&span->range, range.base, range.limit) ? span : NULL;
 }
 
-/* F: the number of free ranges. */
+/* F: the number of free ranges, as the reserve counts them. */
 static __always_inline unsigned long cbs_space_ranges(const struct cbs_pool *pool)
 {
 	return pool->free.tree.count + pool->free.listed.count;
@@ -184,7 +199,7 @@ static __always_inline bool cbs_size_only(const struct cbs_pool *pool,
 	       (req->fit == CBS_FIT_FIRST || (req->fit == CBS_FIT_BEST && pool->free.tree.indexed));
 }
 
-/* The search for the first or the best fit of a size alone, if no range is listed. */
+/* The search of the tree for the first or the best fit of a size, if no range is listed. */
 static __always_inline int cbs_space_search_quickly(struct cbs_pool *pool,
 						    const struct cbs_query *q,
 						    struct cbs_spot *spot)
@@ -219,6 +234,11 @@ static __always_inline int cbs_space_alloc(struct cbs_pool *pool, struct cbs_sup
 	int err = quick ? cbs_space_search_quickly(pool, q, spot) :
 			  cbs_space_search(pool, q, progress);
 
+	if (quick && unlikely(pool->free.dense) &&
+	    cbs_core_take_short(&pool->free, q->size, err ? U64_MAX : spot->addr, addr)) {
+		cbs_space_count(pool, 1);
+		return 0;
+	}
 	if (likely(!err))
 		err = cbs_space_take(pool, supply, spot,
 				     (struct cbs_range){ spot->addr, spot->addr + q->size }, quick);
@@ -265,6 +285,10 @@ static __always_inline int cbs_space_free(struct cbs_pool *pool, struct cbs_rang
 		err = -ERANGE;
 	if (unlikely(err))
 		return err;
+	if (unlikely(pool->free.dense) && cbs_core_insert_short(&pool->free, range)) {
+		cbs_waiters_offer(pool, range);
+		return 0;
+	}
 	return cbs_space_give_back(pool, range, 0, CBS_GFP_ATOMIC);
 }
 

@@ -15,6 +15,22 @@ static bool has_list(const struct cbs_pool *pool, const struct cbs_bank *bank)
 	return bank ? bank->list.grain : cbs_core_backed(&pool->free);
 }
 
+/* How much of @size bytes of @bank counts in pool->unlisted. */
+static u64 unlisted_part(const struct cbs_pool *pool, const struct cbs_bank *bank, u64 size)
+{
+	return has_list(pool, bank) || pool->free.dense ? 0 : size;
+}
+
+/* Size a dense pool's reserve for its spans, and for @size bytes in @count spans more. */
+static void plan_dense(struct cbs_pool *pool, u64 size, unsigned int count)
+{
+	struct cbs_dense *dense = pool->free.dense;
+
+	if (dense)
+		dense->reserve = cbs_dense_blocks(dense, pool->spans.size + size,
+						  pool->spans.count + count);
+}
+
 static void insert_span(struct cbs_pool *pool, struct cbs_range range, struct cbs_bank *bank,
 			struct cbs_spares *fresh)
 {
@@ -45,8 +61,7 @@ static void attach_bank(struct cbs_pool *pool, struct cbs_bank *bank)
 /* @size bytes of @bank, which may be NULL, have left the pool. */
 static void shrink_bank(struct cbs_pool *pool, struct cbs_bank *bank, u64 size)
 {
-	if (!has_list(pool, bank))
-		pool->unlisted -= size;
+	pool->unlisted -= unlisted_part(pool, bank, size);
 	if (!bank)
 		return;
 	bank->size -= size;
@@ -59,28 +74,44 @@ static void shrink_bank(struct cbs_pool *pool, struct cbs_bank *bank, u64 size)
 	kfree_sensitive(bank);
 }
 
-/* Begin or extend the reserve, for @size more bytes that have no list. */
-static int reserve_for(struct cbs_pool *pool, struct cbs_supply *supply, u64 size)
+/* Make sure of the blocks for one more span, which adds @size bytes, and @growth to F + L + S. */
+static int reserve_for_span(struct cbs_pool *pool, struct cbs_supply *supply, u64 size, int growth)
 {
 	int err;
 
+	plan_dense(pool, size, 1);
+	/* In a dense pool a span needs blocks, whatever becomes of the free ranges. */
+	err = cbs_reserve_ensure(pool, supply, pool->free.dense ? 1 : growth, false);
+	if (err)
+		plan_dense(pool, 0, 0);
+	return err;
+}
+
+/* Begin or extend the reserve, for an addition. */
+static int reserve_for(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_addition *a)
+{
+	u64 size = cbs_range_size(&a->range), unlisted = unlisted_part(pool, a->bank, size);
+	int err;
+
 	/* The reserve counts on every free range having a block. */
-	if (size && !pool->unlisted && pool->free.listed.count)
+	if (unlisted && !pool->unlisted && pool->free.listed.count)
 		return -ENOMEM;
 	/* A lost range keeps its neighbours apart, as an allocation does. */
 	pool->parts += pool->free.listed.lost_ranges - pool->lost_parts;
 	pool->lost_parts = pool->free.listed.lost_ranges;
-	pool->unlisted += size;
-	err = cbs_reserve_ensure(pool, supply, 2, false);
+	pool->unlisted += unlisted;
+	err = reserve_for_span(pool, supply, size, 2);
 	if (err)
-		pool->unlisted -= size;
+		pool->unlisted -= unlisted;
 	return err;
 }
 
-/* If this succeeds, the pool owns @bank. That is NULL for a span that may merge. */
-int cbs_space_add(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range range,
-		  struct cbs_bank *bank, struct cbs_spares *fresh)
+/* After a pause the pool is as it was, so this gets as far as before. */
+int cbs_space_add(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_addition *a)
 {
+	struct cbs_dense *dense = pool->free.dense;
+	struct cbs_range range = a->range;
+	struct cbs_bank *bank = a->bank;
 	struct cbs_gap gap = cbs_tree_locate(&pool->spans, range.base);
 	struct cbs_block *below = gap.below, *above = gap.above;
 	struct cbs_range merged = range;
@@ -88,17 +119,22 @@ int cbs_space_add(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_r
 
 	if (above && above->range.base < range.limit)
 		return -EEXIST;
+	if (dense &&
+	    (pool->spans.size + cbs_range_size(&range)) >> dense->shift > CBS_DENSE_MAX_GRAINS)
+		return -E2BIG;
 	if (!bank && !cbs_lists_seek(&pool->free, &pool->free.list, range.base))
 		return -EINPROGRESS;
 	if (below && (bank || cbs_bank_of(below) || below->range.limit != range.base))
 		below = NULL;
 	if (above && (bank || cbs_bank_of(above) || above->range.base != range.limit))
 		above = NULL;
-	if (!below && !above && !fresh->count)
+	if (!below && !above && !a->fresh.count)
 		return -ENOMEM;
-	err = reserve_for(pool, supply, has_list(pool, bank) ? 0 : cbs_range_size(&range));
+	err = a->stock_err ?: reserve_for(pool, supply, a);
 	if (err)
 		return err;
+	if (dense && !cbs_dense_cover(dense, &a->bitmaps))
+		return -EINPROGRESS;
 
 	if (below)
 		merged.base = below->range.base;
@@ -109,9 +145,10 @@ int cbs_space_add(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_r
 	if (below || above)
 		cbs_tree_resize(&pool->spans, below ?: above, merged, true);
 	else
-		insert_span(pool, range, bank, fresh);
+		insert_span(pool, range, bank, &a->fresh);
 	if (bank)
 		attach_bank(pool, bank);
+	plan_dense(pool, 0, 0);
 
 	/* With the reserve or a list, this cannot fail. */
 	cbs_core_insert(&pool->free, range.base, range.limit, CBS_GFP_ATOMIC);
@@ -197,7 +234,7 @@ static int visit_parts(struct cbs_pool *pool, struct cbs_removal *r, bool cut)
 int cbs_space_remove(struct cbs_pool *pool, struct cbs_supply *supply,
 		     struct cbs_progress *progress, struct cbs_removal *r)
 {
-	enum { START, INSPECT, CUT };
+	enum { START, INSPECT, CUT, PRUNE };
 	int err;
 
 	if (progress->phase == START) {
@@ -213,16 +250,27 @@ int cbs_space_remove(struct cbs_pool *pool, struct cbs_supply *supply,
 			return -EBUSY;
 		if (r->splits && !r->fresh.count)
 			return -ENOMEM;
-		err = cbs_reserve_ensure(pool, supply, r->splits ? r->growth : 0, false);
+		err = r->splits ? reserve_for_span(pool, supply, 0, r->growth) : 0;
 		if (err)
 			return err;
 		r->next = r->range.base;
 		progress->phase = CUT;
 	}
-	err = visit_parts(pool, r, true);
-	if (err != -EINPROGRESS)
-		cbs_waiters_wake_hopeless(pool);
-	return err;
+	if (progress->phase == CUT) {
+		err = visit_parts(pool, r, true);
+		if (err != -EINPROGRESS)
+			cbs_waiters_wake_hopeless(pool);
+		if (err || !pool->free.dense)
+			return err;
+		plan_dense(pool, 0, 0);
+		r->next = r->range.base;
+		progress->phase = PRUNE;
+		/* The last part may have used the budget up. */
+		return -EINPROGRESS;
+	}
+	if (!cbs_dense_prune(pool->free.dense, &pool->spans, &r->next, r->range.limit))
+		return -EINPROGRESS;
+	return 0;
 }
 
 /* The memory behind @part of @span. */

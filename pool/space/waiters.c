@@ -47,10 +47,11 @@ int cbs_waiter_find_hope(struct cbs_pool *pool, const struct cbs_waiter *waiter,
 	return find_room(pool, &pool->spans, waiter->query, search);
 }
 
-/* A search that would be long, or along a list, is left to the waiter itself. */
+/* A search that would be long, or outside the tree, is left to the waiter itself. */
 static bool may_fit(struct cbs_pool *pool, const struct cbs_query *q)
 {
-	return q->size <= pool->free.listed.largest || glance(pool, &pool->free.tree, q) != -ENOSPC;
+	return q->size <= cbs_core_largest_off_tree(&pool->free) ||
+	       glance(pool, &pool->free.tree, q) != -ENOSPC;
 }
 
 /* The free range that holds @addr is new, or has grown. */

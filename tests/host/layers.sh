@@ -42,7 +42,7 @@ nothing_uses_a_higher_floor() {
 	local user used own
 
 	has "$graph" '^pool/alloc.c pool/call.c$'
-	has "$graph" '^pool/pool.h cbs_core.h$'
+	has "$graph" '^pool/pool.h set/core.h$'
 	while read -r user used; do
 		floor_of "$user"
 		own=$floor

@@ -4,10 +4,11 @@
  * exported CBS and the pool make in their own way. These calls leave the blocks
  * that they release spare, and move no listed range unless asked to.
  */
-#ifndef _CBS_CORE_H
-#define _CBS_CORE_H
+#ifndef _CBS_SET_CORE_H
+#define _CBS_SET_CORE_H
 
-#include "set/bank.h"
+#include "bank.h"
+#include "dense.h"
 
 /* How many listed ranges an insert or a delete tries to move to the tree. */
 #define CBS_DRAIN_STEP	4
@@ -29,12 +30,17 @@ static inline bool cbs_core_backed(const struct cbs *cbs)
 /* Whether the tree by address is all that there is to keep up. */
 static inline bool cbs_core_plain(const struct cbs *cbs)
 {
-	return !(cbs->listed.count | cbs->notify | cbs->tree.indexed);
+	return !(cbs->listed.count | (unsigned long)cbs->dense | cbs->notify | cbs->tree.indexed);
 }
 
 static inline u64 cbs_core_size(const struct cbs *cbs)
 {
-	return cbs->tree.size + cbs->listed.size;
+	return cbs->tree.size + cbs->listed.size + (unlikely(cbs->dense) ? cbs->dense->size : 0);
+}
+
+static inline unsigned long cbs_core_count(const struct cbs *cbs)
+{
+	return cbs->tree.count + cbs->listed.count + (cbs->dense ? cbs->dense->count : 0);
 }
 
 /* Whether the CBS may hold [base, limit). */
@@ -43,12 +49,35 @@ static inline bool cbs_core_covers(const struct cbs *cbs, u64 base, u64 limit)
 	return !cbs_core_backed(cbs) || cbs_list_covers(&cbs->list, base, limit);
 }
 
+void cbs_core_call(struct cbs *cbs, cbs_change_fn fn, struct cbs_block *block, u64 old, u64 new);
+
 /* @gfp is for a block that is needed when none is spare. It does not allow sleeping. */
 int cbs_core_insert(struct cbs *cbs, u64 base, u64 limit, gfp_t gfp);
 int cbs_core_take(struct cbs *cbs, struct cbs_block *block, u64 base, u64 limit, gfp_t gfp);
 void cbs_core_take_low(struct cbs *cbs, struct cbs_block *block, u64 limit);
 int cbs_core_delete(struct cbs *cbs, u64 base, u64 limit, gfp_t gfp);
 void cbs_core_drain(struct cbs *cbs, unsigned long count, gfp_t gfp);
+
+/* For a dense CBS: insert @range if that changes just one word, as it nearly always does. */
+static __always_inline bool cbs_core_insert_short(struct cbs *cbs, struct cbs_range range)
+{
+	if (unlikely(cbs->spans) &&
+	    (cbs_banks_part_at(cbs, range.base) || cbs_banks_part_at(cbs, range.limit)))
+		return false;
+	if (!cbs_dense_try_insert(cbs, range))
+		return false;
+	cbs->version++;
+	return true;
+}
+
+/* For a dense CBS: delete the first fit of @size if it is short, and begins below @limit. */
+static __always_inline bool cbs_core_take_short(struct cbs *cbs, u64 size, u64 limit, u64 *addr)
+{
+	if (!cbs_dense_take_first(cbs->dense, size, limit, addr))
+		return false;
+	cbs->version++;
+	return true;
+}
 
 bool cbs_core_find(struct cbs *cbs, u64 base, u64 limit, struct cbs_spot *spot);
 bool cbs_core_holds(struct cbs *cbs, u64 base, u64 limit, struct cbs_spot *spot);
@@ -81,6 +110,8 @@ static __always_inline int cbs_core_search(struct cbs *cbs, const struct cbs_que
 	}
 	if (unlikely(cbs->listed.count) && !cbs_lists_search(cbs, q, search))
 		return -EINPROGRESS;
+	if (unlikely(cbs->dense) && !cbs_dense_search(cbs->dense, q, search))
+		return -EINPROGRESS;
 	return cbs_search_found(search) ? 0 : -ENOSPC;
 }
 
@@ -92,13 +123,22 @@ static inline int cbs_core_measure(struct cbs *cbs)
 	return -EINPROGRESS;
 }
 
+/* No range without a block is larger. */
+static inline u64 cbs_core_largest_off_tree(const struct cbs *cbs)
+{
+	return cbs->dense ? cbs_dense_largest(cbs->dense) : cbs->listed.largest;
+}
+
 /* No range is larger. */
 static inline u64 cbs_core_largest(const struct cbs *cbs)
 {
-	return max(cbs_tree_largest(&cbs->tree), cbs->listed.largest);
+	return max(cbs_tree_largest(&cbs->tree), cbs_core_largest_off_tree(cbs));
 }
 
-/* Take from the budget the most that one insert or delete at @addr can need. */
+/*
+ * Take from the budget the most that one insert or delete at @addr can need.
+ * The bits of a dense CBS count their own steps.
+ */
 static inline void cbs_core_charge(struct cbs *cbs, u64 addr)
 {
 	unsigned int steps = cbs_tree_depth(&cbs->tree);
@@ -110,4 +150,4 @@ static inline void cbs_core_charge(struct cbs *cbs, u64 addr)
 	cbs->budget -= steps + 1;
 }
 
-#endif /* _CBS_CORE_H */
+#endif /* _CBS_SET_CORE_H */

@@ -1,0 +1,350 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * The Coalescing Block Structure: a tree and a list that act as one set.
+ *
+ * A range has a block in the tree if one could be allocated, and is listed if
+ * not. No two ranges overlap or touch, wherever each is kept, but that they may
+ * touch at the edge of a bank. Every operation looks at both tree and list, so no
+ * answer depends on where a range happens to be.
+ *
+ * A dense CBS never lists a range. It keeps the short ones as bits instead, and
+ * holds enough blocks for the rest.
+ *
+ * The callbacks describe the tree alone. Below, left and right are the sizes of
+ * the blocks, or of the remnants, on either side of a change: 0 if there is none.
+ */
+
+#include <linux/sched.h>
+
+#include "core.h"
+#include "hint.h"
+#include "index.h"
+
+static bool interesting(const struct cbs *cbs, u64 size)
+{
+	return size >= cbs->callbacks.min_size;
+}
+
+void cbs_core_call(struct cbs *cbs, cbs_change_fn fn, struct cbs_block *block, u64 old, u64 new)
+{
+	if (!fn)
+		return;
+	WRITE_ONCE(cbs->caller, current);
+	fn(block, old, new, cbs->callbacks.data);
+	WRITE_ONCE(cbs->caller, NULL);
+}
+
+/*
+ * The whole protocol. The MPS design has six rules, in terms of left and right;
+ * they come to three for a block that goes from @old to its present size:
+ *
+ *	rule		the block	its old size	its new size
+ *	insert.grow	larger side	interesting	interesting
+ *	delete.shrink	larger side	interesting	interesting
+ *	insert.new	larger side	too small, or 0	interesting
+ *	delete.new	smaller side	0		interesting
+ *	insert.delete	smaller side	interesting	0
+ *	delete.delete	larger side	interesting	too small, or 0
+ */
+static noinline void report(struct cbs *cbs, struct cbs_block *block, u64 old)
+{
+	const struct cbs_callbacks *cb = &cbs->callbacks;
+	u64 new = cbs_range_size(&block->range);
+
+	if (interesting(cbs, old) && interesting(cbs, new))
+		cbs_core_call(cbs, old < new ? cb->on_grow : cb->on_shrink, block, old, new);
+	else if (interesting(cbs, new))
+		cbs_core_call(cbs, cb->on_new, block, old, new);
+	else if (interesting(cbs, old))
+		cbs_core_call(cbs, cb->on_delete, block, old, new);
+}
+
+/* Unless a CBS is @plain, its index and its callbacks follow each change to a block. */
+static __always_inline void changed(struct cbs *cbs, struct cbs_block *block, u64 old, bool plain)
+{
+	cbs->version++;
+	if (!plain && cbs->notify)
+		report(cbs, block, old);
+}
+
+static __always_inline void erase(struct cbs *cbs, struct cbs_block *block, bool plain)
+{
+	u64 old = cbs_range_size(&block->range);
+
+	if (!plain && cbs->tree.indexed)
+		cbs_index_erase(&cbs->tree.by_size, block);
+	cbs_tree_erase(&cbs->tree, block);
+	changed(cbs, block, old, plain);
+}
+
+/*
+ * Whether a dense CBS keeps @range as bits. Two ranges may touch at the edge of a
+ * bank, where their bits would merge. So one that is made there has a block.
+ */
+static __always_inline bool is_short(const struct cbs *cbs, struct cbs_range range)
+{
+	return unlikely(cbs->dense) && cbs_dense_in_one_word(cbs->dense, range) &&
+	       !cbs_banks_part_at(cbs, range.base) && !cbs_banks_part_at(cbs, range.limit);
+}
+
+static __always_inline void resize(struct cbs *cbs, struct cbs_block *block, struct cbs_range range,
+				   bool grow, bool plain)
+{
+	u64 old = cbs_range_size(&block->range);
+
+	if (!plain && is_short(cbs, range)) {
+		erase(cbs, block, plain);
+		cbs_dense_add(cbs->dense, range);
+		return;
+	}
+	cbs_tree_resize(&cbs->tree, block, range, grow);
+	if (!plain && cbs->tree.indexed)
+		cbs_index_move(&cbs->tree.by_size, block, grow);
+	changed(cbs, block, old, plain);
+}
+
+/* Add a range that touches no other. It needs a spare block, or else a backing. */
+static __always_inline void add_isolated(struct cbs *cbs, struct cbs_gap gap,
+					 struct cbs_range range, bool plain)
+{
+	struct cbs_block *block;
+
+	if (!plain && is_short(cbs, range)) {
+		cbs_dense_add(cbs->dense, range);
+		cbs->version++;
+		return;
+	}
+	if (unlikely(!cbs->tree.spares.count)) {
+		cbs_lists_add(cbs, range);
+		return;
+	}
+	block = cbs_tree_insert(&cbs->tree, gap, range);
+	if (!plain && cbs->tree.indexed)
+		cbs_index_insert(&cbs->tree.by_size, block);
+	changed(cbs, block, 0, plain);
+}
+
+/* Try for a spare block. Returns whether add_isolated() may be called. */
+static __always_inline bool prepare_isolated(struct cbs *cbs, u64 addr, gfp_t gfp)
+{
+	return cbs_spares_ensure(&cbs->tree.spares, gfp) || cbs_lists_at(cbs, addr)->grain;
+}
+
+/* Widen @range by the short ranges that touch it, and delete those. */
+static int absorb_short(struct cbs *cbs, struct cbs_range *range)
+{
+	struct cbs_dense *dense = cbs->dense;
+	struct cbs_range near;
+
+	if (cbs_dense_find(dense, range->base, range->limit, &near))
+		return -EEXIST;
+	if (range->base && cbs_dense_find(dense, range->base - 1, range->base, &near) &&
+	    !cbs_banks_part_at(cbs, range->base)) {
+		cbs_dense_delete(dense, near);
+		range->base = near.base;
+	}
+	if (cbs_dense_find(dense, range->limit, range->limit + 1, &near) &&
+	    !cbs_banks_part_at(cbs, range->limit)) {
+		cbs_dense_delete(dense, near);
+		range->limit = near.limit;
+	}
+	return 0;
+}
+
+static __always_inline int insert(struct cbs *cbs, u64 base, u64 limit, gfp_t gfp, bool plain)
+{
+	struct cbs_gap gap = cbs_tree_locate(&cbs->tree, base);
+	struct cbs_range range = { base, limit };
+	u64 left = 0, right = 0;
+
+	if (gap.above && gap.above->range.base < limit)
+		return -EEXIST;
+	if (!plain && cbs->listed.count && cbs_lists_absorb(cbs, &range))
+		return -EEXIST;
+	if (!plain && unlikely(cbs->dense) && absorb_short(cbs, &range))
+		return -EEXIST;
+
+	if (gap.below && gap.below->range.limit == base && !cbs_banks_part_at(cbs, base)) {
+		left = cbs_range_size(&gap.below->range);
+		range.base = gap.below->range.base;
+	}
+	if (gap.above && gap.above->range.base == limit && !cbs_banks_part_at(cbs, limit)) {
+		right = cbs_range_size(&gap.above->range);
+		range.limit = gap.above->range.limit;
+	}
+
+	if (!left && !right) {
+		if (!prepare_isolated(cbs, base, gfp))
+			return -ENOMEM;
+		add_isolated(cbs, gap, range, plain);
+		return 0;
+	}
+	if (left && right)
+		erase(cbs, left >= right ? gap.above : gap.below, plain);
+	resize(cbs, left >= right ? gap.below : gap.above, range, true, plain);
+	return 0;
+}
+
+static noinline int insert_any(struct cbs *cbs, u64 base, u64 limit, gfp_t gfp)
+{
+	return insert(cbs, base, limit, gfp, false);
+}
+
+int cbs_core_insert(struct cbs *cbs, u64 base, u64 limit, gfp_t gfp)
+{
+	if (unlikely(!cbs_core_plain(cbs)))
+		return insert_any(cbs, base, limit, gfp);
+	return insert(cbs, base, limit, gfp, true);
+}
+
+static __always_inline int take(struct cbs *cbs, struct cbs_block *block, u64 base, u64 limit,
+				gfp_t gfp, bool plain)
+{
+	struct cbs_range low = { block->range.base, base }, high = { limit, block->range.limit };
+	u64 left = cbs_range_size(&low), right = cbs_range_size(&high);
+
+	if (!left && !right) {
+		erase(cbs, block, plain);
+		return 0;
+	}
+	if (left && right && !prepare_isolated(cbs, base, gfp))
+		return -ENOMEM;
+	resize(cbs, block, left >= right ? low : high, false, plain);
+	if (left && right) {
+		struct cbs_range smaller = left >= right ? high : low;
+
+		add_isolated(cbs, cbs_tree_locate(&cbs->tree, smaller.base), smaller, plain);
+	}
+	return 0;
+}
+
+static noinline int take_any(struct cbs *cbs, struct cbs_block *block, u64 base, u64 limit,
+			     gfp_t gfp)
+{
+	if (likely(block))
+		return take(cbs, block, base, limit, gfp, false);
+	if (!cbs->dense)
+		return cbs_lists_delete(cbs, base, limit);
+	cbs_dense_delete(cbs->dense, (struct cbs_range){ base, limit });
+	cbs->version++;
+	return 0;
+}
+
+/*
+ * Delete [base, limit) from the range of @block, or if that is NULL from a listed or
+ * a short range. This fails with -ENOMEM only if there is no backing, and with -EBUSY
+ * only if a listed range is lost on the way to it.
+ */
+int cbs_core_take(struct cbs *cbs, struct cbs_block *block, u64 base, u64 limit, gfp_t gfp)
+{
+	if (unlikely(!block || !cbs_core_plain(cbs)))
+		return take_any(cbs, block, base, limit, gfp);
+	return take(cbs, block, base, limit, gfp, true);
+}
+
+/* The copy of cbs_core_take() for the low end of a block. */
+void cbs_core_take_low(struct cbs *cbs, struct cbs_block *block, u64 limit)
+{
+	if (likely(cbs_core_plain(cbs)))
+		take(cbs, block, block->range.base, limit, 0, true);
+	else
+		take_any(cbs, block, block->range.base, limit, 0);
+}
+
+int cbs_core_delete(struct cbs *cbs, u64 base, u64 limit, gfp_t gfp)
+{
+	struct cbs_spot spot;
+
+	if (!cbs_core_holds(cbs, base, limit, &spot))
+		return -EBUSY;
+	return cbs_core_take(cbs, spot.block, base, limit, gfp);
+}
+
+/* Move up to @count listed ranges to the tree, while blocks and the budget last. */
+void cbs_core_drain(struct cbs *cbs, unsigned long count, gfp_t gfp)
+{
+	while (count-- && cbs->listed.count && cbs->budget > 0 &&
+	       cbs_spares_ensure(&cbs->tree.spares, gfp)) {
+		struct cbs_range range = cbs_lists_pop(cbs);
+
+		cbs->budget -= cbs_tree_depth(&cbs->tree);
+		add_isolated(cbs, cbs_tree_locate(&cbs->tree, range.base), range, false);
+	}
+}
+
+static bool find_off_tree(struct cbs *cbs, u64 base, u64 limit, struct cbs_range *range)
+{
+	if (unlikely(cbs->dense))
+		return cbs_dense_find(cbs->dense, base, limit, range);
+	return unlikely(cbs->listed.count) && cbs_lists_next(cbs, base, range) &&
+	       range->base < limit;
+}
+
+/* Find the first range that overlaps [base, limit), which lies within one span. */
+bool cbs_core_find(struct cbs *cbs, u64 base, u64 limit, struct cbs_spot *spot)
+{
+	struct cbs_block *block = cbs_tree_locate(&cbs->tree, base).above;
+	struct cbs_range other;
+
+	spot->block = block && block->range.base < limit ? block : NULL;
+	if (spot->block) {
+		spot->range = block->range;
+		limit = block->range.base;
+	}
+	if (base < limit && find_off_tree(cbs, base, limit, &other)) {
+		*spot = (struct cbs_spot){ other };
+		return true;
+	}
+	return spot->block;
+}
+
+/* Find the range that holds all of [base, limit). */
+bool cbs_core_holds(struct cbs *cbs, u64 base, u64 limit, struct cbs_spot *spot)
+{
+	return cbs_core_find(cbs, base, base + 1, spot) && limit <= spot->range.limit;
+}
+
+/* Find the first range that ends above @addr. The budget must have no limit. */
+bool cbs_core_next(struct cbs *cbs, u64 addr, struct cbs_spot *spot)
+{
+	struct cbs_query q = cbs_query_from(addr);
+	struct cbs_search search = {};
+
+	if (cbs_core_search(cbs, &q, &search))
+		return false;
+	*spot = search.best;
+	return true;
+}
+
+/* After cbs_core_measure(). */
+void cbs_core_stats(struct cbs *cbs, struct cbs_stats *stats)
+{
+	stats->largest = cbs_core_largest(cbs);
+	stats->size = cbs_core_size(cbs);
+	stats->lost = cbs->listed.lost;
+	stats->listed = cbs->listed.count;
+	stats->ranges = cbs_core_count(cbs);
+}
+
+bool cbs_core_valid(struct cbs *cbs)
+{
+	unsigned long count = 0;
+	struct cbs_spot spot;
+	u64 end = 0;
+
+	if (!cbs_tree_valid(&cbs->tree) || !cbs_hints_valid(&cbs->tree) || !cbs_lists_valid(cbs) ||
+	    (cbs->dense && !cbs_dense_valid(cbs->dense)))
+		return false;
+	/* A range that overlaps another is either skipped or begins too early. */
+	for (; cbs_core_next(cbs, end, &spot); end = spot.range.limit) {
+		struct cbs_freelist *fl = cbs_lists_at(cbs, spot.range.base);
+
+		if (spot.range.base < end ||
+		    (count++ && spot.range.base == end && !cbs_banks_part_at(cbs, end)) ||
+		    cbs_range_check(spot.range.base, spot.range.limit, cbs->grain) ||
+		    (spot.block && is_short(cbs, spot.range)) ||
+		    (fl->grain && !cbs_list_covers(fl, spot.range.base, spot.range.limit)))
+			return false;
+	}
+	return count == cbs_core_count(cbs);
+}
