@@ -56,7 +56,7 @@ struct contender {
 static struct contender contenders[] = {
 	{ &with_cbs }, { &with_cbs_percpu }, { &with_cbs_best }, { &with_cbs_list },
 	{ &with_gen_pool }, { &with_drm_mm_low }, { &with_drm_mm_best }, { &with_maple },
-	{ &with_iova }, { &with_buddy },
+	{ &with_iova }, { &with_buddy }, { &with_cbs_dense }, { &with_ida },
 };
 
 #define END_OF_CONTENDERS	(contenders + ARRAY_SIZE(contenders))
@@ -265,6 +265,8 @@ static bool chosen(const struct contender *c)
 	const char *at;
 
 	if ((c->with == &with_cbs_list && !job.starved) || (c->with->upwards_only && top_down))
+		return false;
+	if ((c->with == &with_cbs_dense || c->with == &with_ida) && !job.ids)
 		return false;
 	for (at = only; *at; at += strcspn(at, ","), at += *at == ',')
 		if (!strncmp(at, c->with->name, len) && strchr(",", at[len]))

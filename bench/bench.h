@@ -23,6 +23,7 @@
  * @stride: The distance from one hole to the next.
  * @hole: Where in its stride each lies.
  * @starved: Whether cbs is to do without memory, and so use only its list.
+ * @ids: Whether it takes single grains from a pool that has no more than it needs.
  */
 struct job {
 	struct cbs_workload work;
@@ -31,7 +32,7 @@ struct job {
 	u64 space;
 	u64 holes, stride;
 	struct cbs_range hole;
-	bool starved;
+	bool starved, ids;
 };
 
 /**
@@ -72,7 +73,8 @@ static __always_inline int run_events(const struct cbs_event *event, size_t coun
 }
 
 extern const struct allocator with_cbs, with_cbs_percpu, with_cbs_best, with_cbs_list,
-	with_gen_pool, with_drm_mm_low, with_drm_mm_best, with_maple, with_iova, with_buddy;
+	with_cbs_dense, with_ida, with_gen_pool, with_drm_mm_low, with_drm_mm_best, with_maple,
+	with_iova, with_buddy;
 
 int job_create(struct job *job, const char *name, size_t timed);
 

@@ -134,6 +134,45 @@ static int alternate(struct job *job, size_t timed, u32 count)
 	return 0;
 }
 
+/*
+ * Take all of @count IDs. Then for ever free a random eighth of them, and take as
+ * many again. So the pool is from 87% to 100% full, and its free IDs are scattered.
+ */
+static int scattered_ids(struct job *job, size_t timed, u32 count)
+{
+	u32 burst = count / 8, i, *order = kvmalloc_array(count, sizeof(*order), GFP_KERNEL);
+	struct cbs_event *event, *end;
+
+	job->ids = true;
+	job->space = count * GRAIN;
+	job->setup = count;
+	job->work.slots = count;
+	job->work.count = job->setup + timed;
+	job->work.events = vzalloc(array_size(job->work.count + 2 * burst, sizeof(*event)));
+	if (!job->work.events || !order) {
+		kvfree(order);
+		return -ENOMEM;
+	}
+
+	prandom_seed_state(&state, SEED);
+	event = job->work.events;
+	for (i = 0; i < count; i++) {
+		order[i] = i;
+		*event++ = (struct cbs_event){ GRAIN, .slot = i };
+	}
+	for (end = job->work.events + job->work.count; event < end; event += 2 * burst) {
+		for (i = 0; i < burst; i++) {
+			u32 other = i + below(count - i);
+
+			swap(order[i], order[other]);
+			event[i] = (struct cbs_event){ GRAIN, .slot = order[i], .free = true };
+			event[burst + i] = (struct cbs_event){ GRAIN, .slot = order[i] };
+		}
+	}
+	kvfree(order);
+	return 0;
+}
+
 /* Their workloads free everything at once. Otherwise best fit would seldom meet the holes. */
 static void plan_holes(struct job *job, u64 stride, u64 base, u64 limit)
 {
@@ -181,6 +220,8 @@ int job_create(struct job *job, const char *name, size_t timed)
 	*job = (struct job){};
 	if (str_has_prefix(name, "churn-") && !kstrtouint(name + 6, 10, &live) && live) {
 		err = churn(job, timed, live, 1, any_size);
+	} else if (str_has_prefix(name, "ids-") && !kstrtouint(name + 4, 10, &live) && live >= 8) {
+		err = scattered_ids(job, timed, live);
 	} else if (!strcmp(name, "page-mix")) {
 		err = churn(job, timed, 10000, 1, page_mix);
 	} else if (!strcmp(name, "ring")) {
@@ -201,7 +242,7 @@ int job_create(struct job *job, const char *name, size_t timed)
 	} else {
 		err = load(job, name);
 	}
-	if (!err)
+	if (!err && !job->space)
 		job->space = space_for(job);
 	return err;
 }

@@ -87,3 +87,4 @@ const struct allocator with_##id = {							\
 DEFINE_CONTENDER(cbs, "cbs", 0, CBS_FIT_FIRST, false);
 DEFINE_CONTENDER(cbs_percpu, "cbs-percpu", CBS_POOL_PERCPU, CBS_FIT_FIRST, false);
 DEFINE_CONTENDER(cbs_best, "cbs-best", CBS_POOL_BEST_FIT, CBS_FIT_BEST, true);
+DEFINE_CONTENDER(cbs_dense, "cbs-dense", CBS_POOL_DENSE, CBS_FIT_FIRST, false);

@@ -10,7 +10,7 @@
 . "$(dirname "$0")/lib.sh"
 
 generated='churn-100 churn-1000 churn-10000 churn-100000 churn-1000000 page-mix ring holes'
-generated+=' near-misses wide align-mix starved list'
+generated+=' near-misses wide align-mix starved ids-1024 ids-65536 ids-1048576 list'
 read -ra workloads <<<"${WORKLOADS-$generated}"
 for workload in "${workloads[@]}"; do
 	[[ $workload =~ ^(churn-[1-9][0-9]{0,5}|${generated// /|})$ ]] ||
@@ -18,6 +18,7 @@ for workload in "${workloads[@]}"; do
 done
 [[ ${ROUNDS:=11} =~ ^([1-9]|[12][0-9]|3[01])$ ]] || die "ROUNDS is '$ROUNDS', not from 1 to 31"
 allocators='cbs|cbs-percpu|cbs-best|cbs-list|gen_pool|drm_mm-low|drm_mm-best|maple|iova|drm_buddy'
+allocators+='|cbs-dense|ida'
 ONLY=${ONLY:-}
 ONLY=${ONLY// /,}
 [[ ${ONLY:+$ONLY,} =~ ^(($allocators),)*$ ]] || die "ONLY is '$ONLY', not some of: ${allocators//|/ }"

@@ -28,10 +28,10 @@ class Workload(NamedTuple):
     dropped: dict[str, str]
 
     def ours(self) -> str:
-        """The faster of the two modes, or the list where cbs is to have no memory."""
+        """The fastest of the modes, or the list where cbs is to have no memory."""
         if "cbs-list" in self.results:
             return "cbs-list"
-        modes = [name for name in ("cbs", "cbs-percpu") if name in self.results]
+        modes = [name for name in ("cbs", "cbs-percpu", "cbs-dense") if name in self.results]
         return min(modes, key=lambda name: self.results[name].ns, default="")
 
     def fastest(self, prefixes: tuple[str, ...] = ("",)) -> str:
@@ -125,7 +125,8 @@ def chart(workloads: list[Workload], names: list[str], path: str) -> None:
                 continue
             ns = work.results[name].ns
             length = decade * math.log10(max(ns, 1.1))
-            colour = {"cbs": "#1f5fa8", "cbs-percpu": "#7fb0e0"}.get(name, "#b4b4b4")
+            colour = {"cbs": "#1f5fa8", "cbs-percpu": "#7fb0e0",
+                      "cbs-dense": "#2e9c8a"}.get(name, "#b4b4b4")
             picture.box(left, y, length, bar - 3, colour)
             picture.text(left + length + 4, y + 10, ns_text(ns))
     picture.save(path)
