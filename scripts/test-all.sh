@@ -12,39 +12,63 @@ need pahole
 [ "$(id -u)" != 0 ] || need mmdebstrap
 
 make_tmp
-passed=0 failed=0
+touch "$tmp/failures"
+
+# fail WHAT: count one failed case.
+fail() {
+	echo "FAILED: $1" >>"$tmp/failures"
+	echo 0 1 >>"$tmp/counts"
+}
 
 # on KERNEL_NAME FILTER [PARAMETER]...
 on() {
-	local last
+	local out=$tmp/$1.out last
 
 	say "=== $1 ==="
-	FILTER=$2 "$top/scripts/test.sh" "$1" "${@:3}" | tee "$tmp/out" | sed -u "\$s/.*/$1 gave &./" || true
-	grep '^FAILED: ' "$tmp/out" >>"$tmp/failures" || true
-	last=$(tail -n 1 "$tmp/out")
+	FILTER=$2 "$top/scripts/test.sh" "$1" "${@:3}" | tee "$out" | sed -u "\$s/.*/$1 gave &./" || true
+	grep '^FAILED: ' "$out" >>"$tmp/failures" || true
+	last=$(tail -n 1 "$out")
 	if [[ $last =~ ^([0-9]+)\ passed,\ ([0-9]+)\ failed$ && $last != '0 passed, 0 failed' ]]; then
-		passed=$((passed + BASH_REMATCH[1])) failed=$((failed + BASH_REMATCH[2]))
+		echo "${BASH_REMATCH[@]:1}" >>"$tmp/counts"
 	else
-		echo "FAILED: no suite ran on $1" >>"$tmp/failures"
-		failed=$((failed + 1))
+		fail "no suite ran on $1"
 	fi
 }
 
 # check WHAT COMMAND...: count a command as one case.
 check() {
+	say "=== $1 ==="
 	if "${@:2}"; then
-		passed=$((passed + 1))
+		echo 1 0 >>"$tmp/counts"
 	else
-		echo "FAILED: $1" >>"$tmp/failures"
-		failed=$((failed + 1))
+		fail "$1"
 	fi
+}
+
+# This keeps one CPU busy for minutes.
+in_user_mode() {
+	TIME_LIMIT=1200 on um-6.12 cbs_exhaustive grains=12
+	on um-6.12 cbs_steps ranges=100000
+}
+
+# shellcheck disable=SC2317 # called by check
+build_tiny() {
+	"$top/scripts/build.sh" "$("$top/scripts/kernel.sh" tiny-6.12)" plain KCFLAGS=-Werror
+}
+
+# Each of these is at most one guest, so they fit beside it.
+single_guests() {
+	on test-6.12 cbs_exhaustion ranges=100000
+	check 'the samples on arm64' env -u KERNEL "$top/scripts/demo.sh" stock-6.12-arm64
+	check 'p2pdma under failslab' "$top/scripts/drivers.sh" p2pdma
+	check 'the build with no SMP, debugfs, tracing, PCI or KUnit' build_tiny
 }
 
 # The first suites need two kernels. The rest are built in whatever time is left idle.
 "$top/scripts/kernel.sh" test-6.12 >/dev/null
 "$top/scripts/kernel.sh" um-6.12 >/dev/null
 set -m
-for kernel in test-6.1 i386-6.12 rt-6.12 p2pdma-6.12 tiny-6.12; do
+for kernel in p2pdma-6.12 tiny-6.12 test-6.1 i386-6.12 rt-6.12; do
 	nice -n 19 "$top/scripts/kernel.sh" $kernel || true
 done </dev/null &>/dev/null &
 builder=$!
@@ -54,23 +78,15 @@ trap 'kill -- -$builder 2>/dev/null || true; rm -rf "$tmp"' EXIT
 in_guests='cbs|cbs_*|debugfs|memory|lifetimes|torture'
 [ "${1:-}" = --after-test ] || on test-6.12 ''
 on test-6.12 'lifetimes|loading|replay|release_tracing|packaging|in_tree|paths'
-on test-6.12 cbs_exhaustion ranges=100000
-TIME_LIMIT=1200 on um-6.12 cbs_exhaustive grains=12
-on um-6.12 cbs_steps ranges=100000
+# Nothing goes through the pipe. It runs both in the foreground, where Ctrl-C reaches them.
+# shellcheck disable=SC2260
+in_user_mode &>"$tmp/user-mode" | single_guests
+cat "$tmp/user-mode"
 on test-6.1 "$in_guests|loading"
 on i386-6.12 "$in_guests"
 on rt-6.12 "$in_guests|runner"
 
-say "=== p2pdma-6.12 ==="
-check 'p2pdma under failslab' "$top/scripts/drivers.sh" p2pdma
-
-say "=== stock-6.12-arm64 ==="
-check 'the samples on arm64' env -u KERNEL "$top/scripts/demo.sh" stock-6.12-arm64
-
-say "=== tiny-6.12: no SMP, debugfs, tracing, PCI or KUnit ==="
-check 'the build for tiny-6.12' \
-	"$top/scripts/build.sh" "$("$top/scripts/kernel.sh" tiny-6.12)" plain KCFLAGS=-Werror
-
 cat "$tmp/failures"
+read -r passed failed < <(awk '{ p += $1; f += $2 } END { print p, f }' "$tmp/counts")
 echo "$passed passed, $failed failed"
-[ $failed = 0 ]
+[ "$failed" = 0 ]

@@ -103,8 +103,13 @@ judge() {
 	} 9>"$logs/lock"
 }
 
-say "Running with seed $seed: ${suites[*]}"
-for suite in "${suites[@]}"; do
+# The longest start first, so that no CPU is idle while the last one runs.
+longest='packaging|in_tree|torture|cbs_pool|cbs_wait|cbs_steps|lifetimes|debugfs'
+mapfile -t queue < <(printf '%s\n' "${suites[@]}" | grep -xE "$longest" || true
+	printf '%s\n' "${suites[@]}" | grep -vxE "$longest" || true)
+
+say "Running with seed $seed: ${queue[*]}"
+for suite in "${queue[@]}"; do
 	[ "$(jobs -r | wc -l)" -lt "$jobs" ] || wait -n || true
 	judge "$suite" &
 done
