@@ -399,6 +399,11 @@ bool cbs_dense_search(const struct cbs_dense *dense, const struct cbs_query *q,
 	return true;
 }
 
+static s64 index_of(const struct cbs_dense *dense, u64 addr)
+{
+	return (addr >> dense->shift) / BITMAP_GRAINS;
+}
+
 struct cbs_dense *cbs_dense_create(struct cbs *cbs)
 {
 	struct cbs_dense *dense = kzalloc(sizeof(*dense), cbs_slab_gfp(GFP_KERNEL));
@@ -432,10 +437,11 @@ void cbs_dense_destroy(struct cbs_dense *dense)
 /* Allocate an empty bitmap for each part of @range. On failure, those that could be had stay. */
 int cbs_dense_stock(const struct cbs_dense *dense, struct cbs_range range, struct hlist_head *stock)
 {
-	s64 index, last = ((range.limit - 1) >> dense->shift) / BITMAP_GRAINS;
+	s64 index, first = index_of(dense, range.base);
 	gfp_t gfp = cbs_slab_gfp(GFP_KERNEL);
 
-	for (index = (range.base >> dense->shift) / BITMAP_GRAINS; index <= last; index++) {
+	/* The lowest must be inserted first. That keeps the paths to the low end short. */
+	for (index = index_of(dense, range.limit - 1); index >= first; index--) {
 		struct cbs_bitmap *map = cbs_hook_fail(gfp) ? NULL : kzalloc(sizeof(*map), gfp);
 
 		if (!map)
@@ -496,8 +502,7 @@ bool cbs_dense_cover(struct cbs_dense *dense, struct hlist_head *stock)
 /* Free the bitmaps of [*@addr, @limit) that serve no span now. After a pause, *@addr has moved. */
 bool cbs_dense_prune(struct cbs_dense *dense, const struct cbs_tree *spans, u64 *addr, u64 limit)
 {
-	s64 index = (*addr >> dense->shift) / BITMAP_GRAINS;
-	s64 last = ((limit - 1) >> dense->shift) / BITMAP_GRAINS;
+	s64 index = index_of(dense, *addr), last = index_of(dense, limit - 1);
 	struct cbs_bitmap *map;
 
 	while ((map = next_bitmap(dense, index, 0, false)) && map->index <= last) {
@@ -505,7 +510,7 @@ bool cbs_dense_prune(struct cbs_dense *dense, const struct cbs_tree *spans, u64 
 		struct cbs_block *span = cbs_tree_locate(spans, base).above;
 
 		index = map->index + 1;
-		if (!span || (span->range.base >> dense->shift) / BITMAP_GRAINS >= index) {
+		if (!span || index_of(dense, span->range.base) >= index) {
 			rb_erase_augmented(&map->node, &dense->bitmaps, &augment);
 			dense->nr_bitmaps--;
 			dense->recent[(u64)map->index % CBS_DENSE_RECENT] = NULL;
