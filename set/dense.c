@@ -561,17 +561,21 @@ static bool bitmap_valid(const struct cbs_bitmap *map, u64 *grains, unsigned lon
 
 bool cbs_dense_valid(const struct cbs_dense *dense)
 {
-	unsigned long runs = 0, count = 0;
-	struct rb_node *node;
+	struct cbs_bitmap *map = bitmap_of(rb_first(&dense->bitmaps));
+	unsigned long runs = 0, count = 0, recent = 0;
 	s64 before = -1;
 	u64 grains = 0;
+	int i;
 
-	for (node = rb_first(&dense->bitmaps); node; node = rb_next(node), count++) {
-		if (bitmap_of(node)->index <= before ||
-		    !bitmap_valid(bitmap_of(node), &grains, &runs))
+	for (i = 0; i < CBS_DENSE_RECENT; i++)
+		recent += !!dense->recent[i];
+	for (; map; map = bitmap_of(rb_next(&map->node))) {
+		if (map->index <= before || !bitmap_valid(map, &grains, &runs))
 			return false;
-		before = bitmap_of(node)->index;
+		recent -= dense->recent[(u64)map->index % CBS_DENSE_RECENT] == map;
+		before = map->index;
+		count++;
 	}
-	return count == dense->nr_bitmaps && runs == dense->count &&
+	return count == dense->nr_bitmaps && !recent && runs == dense->count &&
 	       grains << dense->shift == dense->size;
 }

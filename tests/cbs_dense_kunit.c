@@ -232,6 +232,30 @@ static void a_large_pool_keeps_the_bounds(struct kunit *test)
 	expect_little_metadata(test, pool);
 }
 
+static struct cbs_pool *paused;
+
+/* First below the place that the search has reached, and then above it. */
+static void free_two_grains(void)
+{
+	WRITE_ONCE(cbs_hooks.pause, NULL);
+	cbs_pool_free(paused, 8, 1);
+	cbs_pool_free(paused, 4008, 1);
+}
+
+static void a_paused_search_starts_again_after_a_free(struct kunit *test)
+{
+	struct cbs_request req = { .size = 1, .align = 8 };
+	u64 addr;
+
+	paused = full_pool(test, 0, 4096);
+	for (addr = 3; addr < 4096; addr += 64)
+		KUNIT_ASSERT_EQ(test, cbs_pool_free(paused, addr, 1), 0);
+	WRITE_ONCE(cbs_hooks.budget, 20);
+	WRITE_ONCE(cbs_hooks.pause, free_two_grains);
+	KUNIT_ASSERT_EQ(test, cbs_pool_alloc_with(paused, &req, GFP_ATOMIC, &addr), 0);
+	KUNIT_EXPECT_EQ(test, addr, 8);
+}
+
 /* Two pools that get the same calls. The first is ordinary, and is never starved. */
 struct twins {
 	struct kunit *test;
@@ -416,6 +440,7 @@ static struct kunit_case cases[] = {
 	KUNIT_CASE(features_that_need_more_memory_are_refused),
 	KUNIT_CASE(a_search_by_size_and_a_free_are_logarithmic),
 	KUNIT_CASE(a_large_pool_keeps_the_bounds),
+	KUNIT_CASE(a_paused_search_starts_again_after_a_free),
 	KUNIT_CASE(every_answer_is_that_of_an_ordinary_pool),
 	KUNIT_CASE(the_largest_grains_work),
 	KUNIT_CASE(a_dump_shows_short_ranges_like_any_others),
