@@ -36,6 +36,26 @@ static int map_show(struct seq_file *m, void *unused)
 }
 DEFINE_SHOW_ATTRIBUTE(map);
 
+/* A file of its own, because scripts take each line of "tree" for a block. */
+static int tree_legend_show(struct seq_file *m, void *unused)
+{
+	seq_puts(m, "The file 'tree' has one line for each node of the red-black tree of free ranges,\n"
+		 "in address order. Ranges on the emergency list are not in the tree.\n"
+		 "\n"
+		 "  COLOUR 0xBASE-0xLIMIT SIZE max MAX order ORDER\n"
+		 "\n"
+		 "indent  two spaces for each level below the root\n"
+		 "COLOUR  R for red, B for black\n"
+		 "BASE    the first free address\n"
+		 "LIMIT   the address after the last free one\n"
+		 "SIZE    LIMIT - BASE, in bytes\n"
+		 "MAX     the largest SIZE of this node and the nodes below it\n"
+		 "ORDER   the largest N for which one of those nodes has 2^N free bytes\n"
+		 "        at a multiple of 2^N\n");
+	return 0;
+}
+DEFINE_SHOW_ATTRIBUTE(tree_legend);
+
 static int summary_show(struct seq_file *m, void *unused)
 {
 	cbs_dump_summary(m);
@@ -146,6 +166,7 @@ static void create_dir(struct cbs_pool *pool)
 	debugfs_create_file("stats", 0400, pool->dir, pool, &stats_fops);
 	debugfs_create_file("ranges", 0400, pool->dir, pool, &walk_fops);
 	debugfs_create_file("tree", 0400, pool->dir, pool, &walk_fops);
+	debugfs_create_file("tree_legend", 0400, pool->dir, NULL, &tree_legend_fops);
 	debugfs_create_file("spans", 0400, pool->dir, pool, &walk_fops);
 	debugfs_create_file("map", 0400, pool->dir, pool, &map_fops);
 }

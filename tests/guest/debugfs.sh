@@ -36,6 +36,17 @@ B 0x0000000000000100-0x0000000000000200 256 max 256 order 8
 	same "$(stat -c %a $dir/p/* | sort -u)" 400
 }
 
+the_tree_has_a_legend_for_each_field() {
+	full p 0x1000
+	pool free 0 0x110 0x100
+	form=$(sed -n 's/^  \(COLOUR .*\)/\1/p' $dir/p/tree_legend)
+	same "$(echo "$form" | sed 's/COLOUR/B/; s/BASE/0000000000000110/; s/LIMIT/0000000000000210/
+		s/SIZE/256/; s/MAX/256/; s/ORDER/7/')" "$(cat $dir/p/tree)"
+	for field in $(echo "$form" | grep -oE '[A-Z]+'); do
+		has "$(cat $dir/p/tree_legend)" "^$field +[a-zA-Z]"
+	done
+}
+
 a_full_pool_shows_as_all_used() {
 	full p 0x1000
 	same "$(cat $dir/p/ranges $dir/p/tree)" ''
@@ -285,5 +296,5 @@ run_suite debugfs files_show_ranges_tree_and_stats a_full_pool_shows_as_all_used
 	stats_say_why_an_allocation_failed takeovers_are_counted the_map_draws_the_spans_end_to_end \
 	the_summary_lists_every_pool a_driver_can_print_a_pool_into_its_own_file \
 	a_managed_pool_goes_with_its_device growing_in_place_raises_the_peak \
-	an_owner_may_drop_everything_without_a_report
+	an_owner_may_drop_everything_without_a_report the_tree_has_a_legend_for_each_field
 rmmod cbs_fixture cbs
