@@ -40,7 +40,7 @@ compile() {
 
 mapfile -t c < <(files -name '*.[ch]' ! -name '*.mod.c')
 mapfile -t shell < <(files -name '*.sh' -o -name init -o -path ./.ci/run)
-mapfile -t python < <(files -name '*.py')
+mapfile -t python < <(files -name '*.py' -o -name cbs-tool)
 
 check checkpatch xargs -P "$jobs" -n 8 "$source/scripts/checkpatch.pl" --no-tree --strict \
 	--terse --no-summary -f <<<"${c[*]}"
@@ -48,6 +48,6 @@ check kernel-doc "$source/scripts/kernel-doc" -none -Wall "${c[@]}"
 check 'W=1 and sparse' compile
 check shellcheck shellcheck -x "${shell[@]}"
 check flake8 flake8 --max-line-length 100 "${python[@]}"
-check mypy mypy --strict --no-error-summary --cache-dir build/mypy tools/*.py \
+check mypy mypy --strict --no-error-summary --cache-dir build/mypy tools/{*.py,cbs-tool} \
 	scripts/{bench_report,coverage}.py
 exit $status

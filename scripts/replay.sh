@@ -11,19 +11,26 @@ fit=${FIT:-first}
 
 need python3
 make_tmp
+draw=("$top/tools/draw.py" --output="${PICTURE:-}")
+[ -z "${PICTURE:-}" ] || "${draw[@]}" --check -- "$TRACE"
+# The trace is read only here, as it may be a pipe.
 grain=$("$top/tools/tracefile.py" --grain="${GRAIN:-1}" -- "$TRACE" "$tmp/events")
 # The events are in the initramfs, unpacked from it, and read in; then the pool.
 memory=$((512 + 6 * $(stat -c %s "$tmp/events") / 1000000))
+
+# With PICTURE=-, standard output is the picture's.
+report=1
+[ "${PICTURE:-}" != - ] || report=2
 
 kernel=$("$top/scripts/kernel.sh" "$1")
 modules=$("$top/scripts/build.sh" "$kernel" replay CONFIG_CBS_REPLAY=m)
 "$top/scripts/guest.sh" -t 900 -c 1 -m $memory -f "$tmp/events" "$kernel" "$modules" \
 	"$top/scripts/guest/replay.sh" "${PICTURE:+yes}" fit="$fit" grain="$grain" |
-	tee "$tmp/output" | sed '/^addresses /d'
+	tee "$tmp/output" | sed '/^addresses /d' >&"$report"
 
 if [ -n "${PICTURE:-}" ]; then
 	sed -n 's/^addresses //p' "$tmp/output" | base64 -d | gunzip |
 		od -v -An -w8 -tx8 --endian=little >"$tmp/addresses"
-	"$top/tools/draw.py" --output="$PICTURE" --addresses="$tmp/addresses" --grain="$grain" -- "$TRACE"
+	"${draw[@]}" --packed="$tmp/events" --addresses="$tmp/addresses" --grain="$grain" -- "$TRACE"
 	say "The picture is $PICTURE"
 fi

@@ -1,163 +1,143 @@
 #!/usr/bin/env python3
 # SPDX-License-Identifier: GPL-2.0-only
-"""Draw a pool's dump, or a replay over time, as an SVG picture of the address space."""
+"""Draw a pool at one moment, or a recording over time, as an SVG picture."""
 
 import argparse
-import math
+import os
 import re
-import sys
-from pathlib import Path
-from typing import NamedTuple
+from array import array
+from typing import Iterable, Iterator
 
+import command
+import dump
+import kernel
+import outputs
 import tracefile
-from svg import Picture, size_text
-from tracefile import TraceError
-
-RANGE = re.compile(r"(span )?0x([0-9a-f]{1,16})-0x([0-9a-f]{1,16}) \d+( listed)?")
-LEFT, TOP, WIDTH = 120, 44, 760
-USED, FREE, LISTED = "#1f5fa8", "#e4e9ef", "#f0a030"
-# For allocations that are freed soon, later and latest.
-AGES = ((0.01, "#f0a030", "under 1% of the trace"), (0.1, "#58b09c", "under 10%"),
-        (math.inf, USED, "longer"))
+import workload
+from command import Refusal, counted, say
+from inputs import Input
+from kinds import Kind, identify
+from pictures import Timeline, moment
+from svg import Picture
 
 
-class Range(NamedTuple):
-    base: int
-    limit: int
-    colour: str
+def draw_dump(sources: list[Input], args: argparse.Namespace) -> Picture:
+    if args.pool:
+        raise Refusal("--pool is for a recording. Of several dumps, --dump chooses one")
+    pool = dump.read(sources, args.dump)
+    if fault := pool.fault():
+        raise Refusal(fault)
+    if (gap := pool.gap()) and not args.force:
+        raise Refusal(f"{gap}. --force draws the lines that are there")
+    warning = ""
+    if doubt := gap or pool.doubt():
+        say(f"warning: {doubt}")
+        warning = ("Lines of the dump are missing: some free space may be shown as allocated."
+                   if gap else "The pool changed while it was printed: this is not one moment.")
+    return moment(pool, warning)
 
 
-def legend(picture: Picture, x: float, y: float, keys: list[tuple[str, str]]) -> None:
-    for colour, text in keys:
-        picture.box(x, y - 10, 12, 12, colour)
-        picture.text(x + 17, y, text)
-        x += 40 + 6.5 * len(text)
+def draw_recording(source: Input, args: argparse.Namespace) -> Picture:
+    if args.dump:
+        raise Refusal("--dump is for dumps. Of the pools in a recording, --pool chooses one")
+    steps = workload.read(source, args.pool)
+    events = steps.steps - steps.counts["unfreed"]
+    timeline = Timeline()
+    for time, (free, base, size, _, start, _) in enumerate(steps):
+        if free:
+            # What was never freed lasts to the right edge.
+            timeline.add(base, size, start, min(time, events))
+    warnings = [f"{steps.lost:,} or more events were lost."] * bool(steps.lost)
+    if unknown := steps.counts["unknown"]:
+        warnings.append(f"Not shown: {counted(unknown, 'allocation')} of which only the free "
+                        "was recorded.")
+    return timeline.draw(steps.label, events, " ".join(warnings))
 
 
-def read_dump(paths: list[str]) -> tuple[list[Range], list[Range]]:
-    spans: list[Range] = []
-    free: list[Range] = []
-    for path in paths:
-        for number, line in tracefile.read_lines(path):
-            if not line.lstrip().startswith(("0x", "span ")):
-                continue
-            match = RANGE.fullmatch(line.strip())
-            if not match or int(match[2], 16) >= int(match[3], 16):
-                raise TraceError(f"{path}: line {number}: not a range as cbs prints it")
-            colour = USED if match[1] else LISTED if match[4] else FREE
-            (spans if match[1] else free).append(
-                Range(int(match[2], 16), int(match[3], 16), colour))
-    if not spans:
-        raise TraceError("no spans: give both the 'spans' and the 'ranges' file of a pool")
-    return sorted(spans), sorted(free)
+def addresses(source: Input) -> Iterator[int]:
+    for number, line in source:
+        if re.fullmatch(r"\s*(0[xX])?[0-9a-fA-F]{1,16}\s*", line):
+            yield int(line, 16)
+        elif line.strip():
+            raise source.refuse("not a hexadecimal address", number)
 
 
-def draw_dump(paths: list[str]) -> Picture:
-    """The spans lie end to end, in rows. Each pixel has the colours of what it covers."""
-    spans, free = read_dump(paths)
-    rows, height = 16, 16
-    total = sum(span.limit - span.base for span in spans)
-    scale = rows * WIDTH / total
-    shares = {colour: [0.0] * (rows * WIDTH) for colour in (LISTED, FREE)}
-    picture = Picture(LEFT + WIDTH + 20, TOP + rows * (height + 3) + 34)
+def draw_replay(name: str, events: Iterable[tracefile.Event], placed: Input, grain: int) -> Picture:
+    mismatch = Refusal(f"{placed.name} does not have one address for each allocation")
+    unplaced = addresses(placed)
+    timeline = Timeline()
+    # By slot. A size of 0 marks one that is not in use.
+    bases, sizes, starts = array("Q"), array("Q"), array("Q")
 
-    offset, index = 0, 0
-    for span in spans:
-        for row in range(rows):
-            inside = row * total // rows - offset
-            if 0 <= inside < span.limit - span.base:
-                picture.text(LEFT - 6, TOP + row * (height + 3) + 12,
-                             hex(span.base + inside), "end")
-        while index < len(free) and span.base <= free[index].base < free[index].limit <= span.limit:
-            start, end = ((offset + addr - span.base) * scale for addr in free[index][:2])
-            for pixel in range(int(start), min(math.ceil(end), rows * WIDTH)):
-                shares[free[index].colour][pixel] += min(end, pixel + 1) - max(start, pixel)
-            index += 1
-        offset += span.limit - span.base
-    if index < len(free):
-        raise TraceError(f"the free range at {free[index].base:#x} lies in no span")
+    def close(slot: int, end: int) -> None:
+        timeline.add(bases[slot], -(-sizes[slot] // grain * grain), starts[slot], end)
+        sizes[slot] = 0
 
-    for row in range(rows):
-        y = TOP + row * (height + 3)
-        picture.box(LEFT, y, WIDTH, height, USED)
-        cells = [(round(height * shares[FREE][pixel]), round(height * shares[LISTED][pixel]))
-                 for pixel in range(row * WIDTH, (row + 1) * WIDTH)]
-        first = 0
-        for x, cell in enumerate([*cells[1:], None], 1):
-            if cell != cells[first]:
-                plain, listed = cells[first]
-                picture.box(LEFT + first, y, x - first, plain, FREE)
-                picture.box(LEFT + first, y + plain, x - first, listed, LISTED)
-                first = x
-    sizes = [item.limit - item.base for item in free]
-    picture.text(LEFT, 26, f"{size_text(total)}, of which {size_text(sum(sizes))} is free in "
-                 f"{len(sizes)} ranges; the largest is {size_text(max(sizes, default=0))}",
-                 bold=True)
-    legend(picture, LEFT, TOP + rows * (height + 3) + 20,
-           [(USED, "allocated"), (FREE, "free"), (LISTED, "free, on the emergency list")])
-    return picture
-
-
-def draw_replay(trace: str, addresses: str, grain: int) -> Picture:
-    """Time runs to the right, and each allocation is a box."""
-    events = tracefile.read(trace)
-    bases = [int(line, 16) for _, line in tracefile.read_lines(addresses) if line.strip()]
-    if len(bases) != sum(not event.free for event in events):
-        raise TraceError(f"{addresses} does not have one address for each allocation")
-    boxes: list[list[int]] = []
-    live: dict[int, list[int]] = {}
-    for time, event in enumerate(events):
-        if event.free:
-            live[event.slot][3] = time
+    time = 0
+    for size, _, slot, free, _ in events:
+        if slot == len(bases):
+            for column in (bases, sizes, starts):
+                column.append(0)
+        if free:
+            close(slot, time)
+        elif (base := next(unplaced, None)) is None:
+            raise mismatch
         else:
-            base = bases[len(boxes)]
-            live[event.slot] = [base, base - (-event.size // grain * grain), time, len(events)]
-            boxes.append(live[event.slot])
-
-    height = 320
-    low, high = min(bases), max(box[1] for box in boxes)
-    picture = Picture(LEFT + WIDTH + 20, TOP + height + 56)
-    picture.text(LEFT, 26, f"{Path(trace).name}: {len(events):,} events in "
-                 f"{size_text(high - low)} of address space", bold=True)
-    picture.box(LEFT, TOP, WIDTH, height, FREE)
-    # To half a pixel. Of the boxes that then coincide, one is enough.
-    drawn: dict[str, set[tuple[float, float, float, float]]] = {key[1]: set() for key in AGES}
-    for base, limit, start, end in boxes:
-        colour = next(colour for age, colour, _ in AGES if (end - start) / len(events) < age)
-        x, right = (LEFT + round(2 * WIDTH * time / len(events)) / 2 for time in (start, end))
-        y, bottom = (TOP + round(2 * height * (high - addr) / (high - low)) / 2
-                     for addr in (limit, base))
-        drawn[colour].add((x, y, max(right - x, 0.5), max(bottom - y, 0.5)))
-    for colour, places in reversed(drawn.items()):
-        picture.boxes(sorted(places), colour)
-    for quarter in range(5):
-        picture.text(LEFT - 6, TOP + height - height * quarter / 4 + 4,
-                     "+" + size_text((high - low) * quarter / 4), "end")
-        picture.text(LEFT + WIDTH * quarter / 4, TOP + height + 16,
-                     f"event {len(events) * quarter // 4:,}",
-                     {0: "start", 4: "end"}.get(quarter, "middle"))
-    picture.text(LEFT, TOP + height + 42, "Allocations that live for:")
-    legend(picture, LEFT + 160, TOP + height + 42, [(colour, text) for _, colour, text in AGES])
-    return picture
+            bases[slot], sizes[slot], starts[slot] = base, size, time
+        time += 1
+    if next(unplaced, None) is not None or not time:
+        raise mismatch
+    for slot, size in enumerate(sizes):
+        if size:
+            close(slot, time)
+    return timeline.draw(os.path.basename(name), time)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("-o", "--output", required=True, help="the SVG file to write")
-    parser.add_argument("--addresses", help="for make replay: where each allocation went")
-    parser.add_argument("--grain", type=int, default=1, help="for make replay")
-    parser.add_argument("files", nargs="+", help="a pool's debugfs directory, its 'spans' and "
-                        "'ranges' files, or what cbs_pool_describe() printed")
-    args = parser.parse_args()
-    paths = [str(file) for path in map(Path, args.files)
-             for file in ([path / "spans", path / "ranges"] if path.is_dir() else [path])]
-    try:
-        picture = (draw_replay(paths[0], args.addresses, args.grain) if args.addresses else
-                   draw_dump(paths))
-        picture.save(args.output)
-    except (TraceError, OSError, ValueError) as error:
-        sys.exit(f"error: {error}")
+def check_name(path: str) -> None:
+    suffix = outputs.suffix(path.removesuffix(".gz"))
+    if suffix not in ("", ".svg", ".svgz") or path.endswith(".svgz.gz"):
+        raise Refusal(f"{path}: the picture is SVG, so its name must end in .svg or .svgz. "
+                      "rsvg-convert can make a PNG or a PDF from that")
+
+
+def draw(args: argparse.Namespace) -> None:
+    grain = command.grain(args.grain)
+    paths = (args.files if args.addresses or args.check else
+             dump.files_of([kernel.locate(path) for path in args.files]))
+    outputs.check(args.output, filter(None, [*paths, args.addresses, args.packed]))
+    check_name(args.output)
+    if args.check:
+        return
+    sources = [Input(path) for path in paths]
+    first = sources[0]
+    if args.addresses:
+        events = tracefile.read_packed(args.packed) if args.packed else tracefile.read(first)
+        picture = draw_replay(first.name, events, Input(args.addresses), grain)
+    elif len(sources) == 1 and identify(first, Kind.DUMP, Kind.RECORDING) is Kind.RECORDING:
+        picture = draw_recording(first, args)
+    else:
+        picture = draw_dump(sources, args)
+    picture.save(args.output)
+
+
+def define(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", required=True, metavar="FILE",
+                        help="the picture to write: NAME.svg, NAME.svgz, or '-'")
+    parser.add_argument("--pool", help="its name or id, if a recording has several")
+    dump.define(parser)
+    parser.add_argument("--force", action="store_true",
+                        help="draw a dump even if lines are missing from it")
+    # For make replay: where each allocation of a trace went, the pool's grain, the trace as
+    # tracefile.py packed it, and a check of the output's name before the guest is started.
+    parser.add_argument("--addresses", help=argparse.SUPPRESS)
+    parser.add_argument("--grain", default="1", help=argparse.SUPPRESS)
+    parser.add_argument("--packed", help=argparse.SUPPRESS)
+    parser.add_argument("--check", action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument("files", nargs="+", metavar="INPUT",
+                        help="a live pool's name, its debugfs directory or copies of its files, "
+                        "what cbs_pool_describe() printed, or a recording")
+    parser.set_defaults(main=draw)
 
 
 if __name__ == "__main__":
-    main()
+    command.script(__doc__, define)

@@ -1,7 +1,10 @@
 # SPDX-License-Identifier: GPL-2.0-only
 """The little of SVG that the charts need."""
 
-from xml.sax.saxutils import escape
+from html import escape
+from typing import Iterable
+
+import outputs
 
 
 class Picture:
@@ -18,7 +21,7 @@ class Picture:
         self.parts.append(f'<rect x="{x:.5g}" y="{y:.5g}" width="{width:.4g}" '
                           f'height="{height:.4g}" fill="{colour}"/>')
 
-    def boxes(self, boxes: list[tuple[float, float, float, float]], colour: str) -> None:
+    def boxes(self, boxes: Iterable[tuple[float, float, float, float]], colour: str) -> None:
         """Many boxes of one colour, in a fraction of the text."""
         path = "".join(f"M{x:g} {y:g}h{width:g}v{height:g}h{-width:g}z"
                        for x, y, width, height in boxes)
@@ -27,13 +30,19 @@ class Picture:
     def text(self, x: float, y: float, text: str, anchor: str = "start",
              bold: bool = False) -> None:
         weight = ' font-weight="bold"' if bold else ""
-        shown = escape("".join(char if char.isprintable() else "?" for char in text))
+        shown = escape("".join(char if char.isprintable() else "?" for char in text), False)
         self.parts.append(f'<text x="{x:.5g}" y="{y:.5g}" text-anchor="{anchor}"{weight} '
                           f'fill="#222">{shown}</text>')
 
+    def legend(self, x: float, y: float, keys: list[tuple[str, str]]) -> None:
+        for colour, text in keys:
+            self.box(x, y - 10, 12, 12, colour)
+            self.text(x + 17, y, text)
+            x += 40 + 6.5 * len(text)
+
     def save(self, path: str) -> None:
-        with open(path, "w", encoding="utf-8") as file:
-            file.write("\n".join([*self.parts, "</svg>", ""]))
+        with outputs.create(path) as file:
+            file.write("\n".join([*self.parts, "</svg>", ""]).encode())
 
 
 def size_text(size: float) -> str:

@@ -1,13 +1,15 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-only
 # shellcheck disable=SC2001,SC2317
-# The tools that read traces, recordings and dumps.
+# Reading traces, and what all the tools share: inputs, outputs and limits.
 
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/../../scripts/lib.sh"
 # shellcheck source=tests/lib.sh
 . "$top/tests/lib.sh"
 make_tmp
+# A version manager's wrapper would double the time of each run.
+PATH=$(dirname "$(python3 -c 'import sys; print(sys.executable)')"):$PATH
 
 clean='# a trace
 a 1 100 0
@@ -83,86 +85,106 @@ a_bad_file_or_option_is_refused() {
 	has "$(fails events --bench <<<'a 1 0x10000000001 0')" 'line 1: .* 1 TiB'
 }
 
-# convert [OPTION]...: standard input has events as KIND POOL ID ADDR SIZE [ALIGN].
-convert() {
-	awk '$1 !~ /^(alloc|free|grow)$/ { print; next }
-	{ printf "  my task-7 [000] d..1. 1.5: cbs_%s: pool=%s id=%s addr=%s size=%s%s\n",
-		$1, $2, $3, $4, $5, NF == 6 ? " align=" $6 : "" }' >"$tmp/recording"
-	"$top/tools/from_ftrace.py" "$@" "$tmp/recording" 2>"$tmp/said" || { cat "$tmp/said"; return 1; }
+a_title_is_left_out_but_a_faulty_first_event_is_not() {
+	same "$(events 2>"$tmp/said" <<<$'A trace of 3 buffers\n====\n\na ID SIZE ALIGN\na 1 8 0')" '8 0 0 0 5'
+	has "$(cat "$tmp/said")" '3 lines above the first event left out as a title, from line 1'
+	has "$(fails events <<<$'a l 8 0\na 2 8 0')" "line 1: ID is 'l'"
+	has "$(fails events <<<$'a 1 8 0\nThe end')" "line 2: begins with 'The'"
+	has "$(fails events <<<'a,1,8,0')" "Line 1 is 'a,1,8,0', not 'a ID"
 }
 
-a_recording_with_gaps_becomes_a_whole_trace() {
-	convert >"$tmp/converted" <<-'END'
-		# entries-in-buffer/entries-written: 8/10   #P:2
-		free p 1 0x900 16
-		alloc p 1 0x0 64 32
-		alloc p 1 0x40 16 0
-		   other-1 [000] ..... 1.6: sched_switch: prev_comm=x
-		free p 1 0x10 16
-		CPU:1 [LOST 5 EVENTS]
-		alloc p 1 0x40 32 0
-		grow p 1 0x40 48
-		CPU:0 [LOST EVENTS]
-		free p 1 0x0 16
-	END
-	same "$(grep -v '^#' "$tmp/converted" | xargs)" \
-		'a 0 64 32 a 1 16 0 f 0 a 3 16 32 a 4 32 0 f 1 a 6 32 0 f 6 a 8 48 0 f 3 f 4 f 8'
-	same "$(cut -d' ' -f-4 "$tmp/said")" "pool p (id 1)
-3 allocations
-1 frees left out,
-1 frees added where
-2 partial frees and
-2 frees added at
-8 or more events"
-	same "$(events <"$tmp/converted" | wc -l)" 12
+compressed_files_and_pipes_read_the_same() {
+	local want packer
+
+	want=$(events <<<"$clean")
+	for packer in gzip bzip2 xz zstd lz4; do
+		$packer <<<"$clean" >"$tmp/packed"
+		# Through a pipe that gives less than the whole mark at first.
+		{ head -c 1 "$tmp/packed"; sleep 0.2; tail -c +2 "$tmp/packed"; } |
+			"$top/tools/tracefile.py" - "$tmp/piped" >/dev/null
+		cmp "$tmp/out" "$tmp/piped"
+		has "$(head -c -9 "$tmp/packed" | fails events)" 'compressed data is cut short'
+	done
+	same "$(iconv -t UTF-16 <<<"$clean" | gzip | events)" "$want"
+	has "$(tar -C "$tmp" -cz in | fails events)" 'this is a tar archive'
 }
 
-# cut_by BYTES: the end of the trace, from a recording that lacks its last BYTES.
-cut_by() {
-	convert <<<$'alloc p 1 0x0 4096 0\nfree p 1 0x0 4096' >/dev/null
-	truncate -s "-$1" "$tmp/recording"
-	"$top/tools/from_ftrace.py" "$tmp/recording" 2>/dev/null | tail -n 3
+a_recording_is_converted_and_a_dump_is_named() {
+	local event='cbs_alloc: pool=p id=1 addr=0x0 size=64 align=32'
+
+	same "$(events 2>/dev/null <<<"$event")" $'64 32 0 0 1\n64 32 0 1 1'
+	same "$(events <<<"a 1 8 0 # $event")" '8 0 0 0 1'
+	has "$(fails events <<<"$event"$'\n'"${event/1/2}")" "with 'cbs-tool convert --pool POOL"
+	has "$(fails events <"$top/tests/release/v1.dump")" 'this is a dump'
 }
 
-a_last_line_that_is_cut_is_left_out() {
-	local want=$'# the last event left out, as its line does not end\na 0 4096 0\nf 0'
-
-	same "$(cut_by 1)" "$(cut_by 0)"
-	same "$(cut_by 3)" "$want"
-	same "$(cut_by 8)" "$want"
+a_grain_may_have_a_unit() {
+	same "$(events --grain 4K <<<'a 1 5 1')" '5 4096 0 0 1'
+	same "$(events --grain '2 MiB' <<<'a 1 5 1')" '5 2097152 0 0 1'
+	has "$(fails events --grain 4Q <<<'a 1 5 1')" "the grain is '4Q', not a size"
 }
 
-one_pool_of_several_must_be_chosen() {
-	local recording=$'alloc a 1 0x0 1 0\nalloc b 2 0x0 2 0\nalloc b 3 0x0 3 0'
+# shellcheck disable=SC2094 # that is the mistake
+no_output_replaces_an_input() {
+	local name
 
-	has "$(fails convert <<<"$recording")" '^  b \(id 3\): 1 allocations'
-	has "$(fails convert --pool b <<<"$recording")" 'choose one pool'
-	has "$(convert --pool a <<<"$recording")" '^a 0 1 0'
-	has "$(convert --pool 3 <<<"$recording")" '^a 0 3 0'
-	has "$(cat "$tmp/said")" '^2 other pools left out'
+	echo "$clean" >"$tmp/t.svg"
+	ln "$tmp/t.svg" "$tmp/hard.svg"
+	ln -s t.svg "$tmp/soft.svg"
+	for name in t hard soft; do
+		has "$(TRACE=$tmp/t.svg PICTURE=$tmp/$name.svg fails "$top/scripts/replay.sh" none)" \
+			"$name.svg is also an input"
+	done
+	has "$(fails "$top/tools/tracefile.py" - "$tmp/t.svg" <"$tmp/t.svg")" 'also an input'
+	has "$("$top/tools/cbs-tool" convert "$tmp/t.svg" 2>&1 >>"$tmp/t.svg")" 'also an input'
+	has "$(TRACE=$tmp/t.svg PICTURE=$tmp/t.png fails "$top/scripts/replay.sh" none)" 'must end in .svg'
+	# Nor does a refused input spoil an older output.
+	has "$(fails "$top/tools/tracefile.py" - "$tmp/t.svg" <<<$'a 1 8 0\nf 2')" 'line 2'
+	same "$(cat "$tmp/t.svg"; find "$tmp" -name '.cbs*')" "$(cat <<<"$clean")"
 }
 
-a_bad_recording_is_refused() {
-	has "$(fails convert <<<'nothing')" 'no cbs events'
-	has "$(fails convert <<<'free p 1 0x0 1')" 'no allocation from p'
-	has "$(fails convert <<<$'alloc p 1 0x0 1 0\nalloc p 1 0x1 1')" 'line 2: .* cut short'
+a_replay_is_drawn_where_its_addresses_say() {
+	printf '%s\n' 0 100 >"$tmp/addresses"
+	"$top/scripts/draw.py" -o "$tmp/out.svg" --addresses "$tmp/addresses" --grain 256 - \
+		<<<$'a 1 1 0\na 2 256 0\nf 1\nf 2'
+	has "$(cat "$tmp/out.svg")" '"M310 44h380v160h-380zM120 204h380v160h-380z"'
+	has "$(fails "$top/scripts/draw.py" -o - --addresses "$tmp/addresses" - <<<'a 1 1 0')" \
+		'one address for each allocation'
 }
 
-a_dump_is_drawn_to_scale() {
-	mkdir "$tmp/pool"
-	printf 'span 0x%x-0x%x 1\n' 0 0x800 0x9000 0x9800 >"$tmp/pool/spans"
-	printf '0x80-0x100 128\n0x9000-0x9040 64 listed\n' >"$tmp/pool/ranges"
-	"$top/tools/draw.py" -o "$tmp/out.svg" "$tmp/pool"
-	has "$(cat "$tmp/out.svg")" '4 KiB, of which 192 B is free in 2 ranges'
-	has "$(cat "$tmp/out.svg")" 'x="500" y="44" width="380" height="16" fill="#e4e9ef"'
-	has "$(cat "$tmp/out.svg")" 'x="120" y="196" width="190" height="16" fill="#f0a030"'
-	has "$(fails "$top/tools/draw.py" -o "$tmp/no.svg" "$tmp/pool/ranges")" 'no spans'
-	echo '0x5000-0x5001 1' >>"$tmp/pool/ranges"
-	has "$(fails "$top/tools/draw.py" -o "$tmp/no.svg" "$tmp/pool")" '0x5000 lies in no span'
-	[ ! -e "$tmp/no.svg" ]
+# within KIB COMMAND...
+within() (
+	ulimit -v "$1"
+	"${@:2}"
+)
+
+# Python itself takes about half of the limit.
+memory_follows_what_is_live() {
+	awk 'BEGIN { for (i = 0; i < 100000; i++) print "a", i, 8, 0 "\nf", i }' |
+		within 50000 "$top/tools/tracefile.py" - "$tmp/out"
+	same "$(stat -c %s "$tmp/out")" $((200000 * 32))
+	same "$(fails within 50000 "$top/tools/tracefile.py" <(seq -f 'a %.0f 8 0' 9000000) "$tmp/out" |
+		cut -d: -f-2)" 'error: out of memory'
+	has "$(fails within 50000 "$top/tools/tracefile.py" /dev/zero "$tmp/out")" 'a line is longer'
 }
 
+the_man_page_has_every_option() {
+	local page command option
+
+	page=$(sed 's/\\-/-/g' "$top/tools/cbs-tool.1")
+	for command in $("$top/tools/cbs-tool" --help | sed -n 's/^    \([a-z]\+\) .*/\1/p'); do
+		for option in $("$top/tools/cbs-tool" "$command" --help | grep -oE -- '^  (-.*)?--[a-z]+' |
+			grep -oE -- '--[a-z]+' | grep -v help); do
+			has "$(sed -n "/^\.SS $command/,/^\.S[SH]/p" <<<"$page")" "^\.BI? .*$option"
+		done
+	done
+	same "$command $option" 'draw --force'
+}
+
+need bzip2 xz-utils:xz zstd lz4
 run_suite traces a_clean_trace_is_read other_spellings_read_the_same \
 	a_bad_line_is_named_with_its_cause a_bad_file_or_option_is_refused \
-	a_recording_with_gaps_becomes_a_whole_trace a_last_line_that_is_cut_is_left_out \
-	one_pool_of_several_must_be_chosen a_bad_recording_is_refused a_dump_is_drawn_to_scale
+	a_title_is_left_out_but_a_faulty_first_event_is_not compressed_files_and_pipes_read_the_same \
+	a_recording_is_converted_and_a_dump_is_named a_grain_may_have_a_unit \
+	no_output_replaces_an_input a_replay_is_drawn_where_its_addresses_say \
+	memory_follows_what_is_live the_man_page_has_every_option

@@ -1,0 +1,194 @@
+# SPDX-License-Identifier: GPL-2.0-only
+"""Record the allocations and frees of live pools, until Ctrl-C."""
+
+import argparse
+import io
+import math
+import os
+import re
+import select
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Iterator, Optional
+
+import command
+import kernel
+import outputs
+from command import Refusal, counted, say
+from recording import Losses
+
+PREFIX = "cbs-tool-"
+# A new instance inherits the options of the main one.
+OPTIONS = ("noraw", "nohex", "nobin", "nofields", "nolatency-format", "noverbose", "noblock",
+           "nostacktrace", "nouserstacktrace", "context-info", "overwrite")
+
+
+def put(path: Path, text: str) -> None:
+    try:
+        path.write_text(text)
+    except OSError as error:
+        raise Refusal(f"cannot write {text!a} to {path}: {error.strerror}") from None
+
+
+@contextmanager
+def tracefs() -> Iterator[Path]:
+    """If it is not mounted, it is only for as long as it is needed."""
+    if place := kernel.mount_of("tracefs"):
+        yield Path(place)
+        return
+    place = tempfile.mkdtemp(prefix=PREFIX)
+    try:
+        if subprocess.run(["mount", "-t", "tracefs", "tracefs", place]).returncode:
+            raise Refusal("cannot mount tracefs: the kernel needs CONFIG_EVENT_TRACING")
+        try:
+            yield Path(place)
+        finally:
+            # In a session of its own, so that a second Ctrl-C does not reach it.
+            subprocess.run(["umount", "-l", place], start_new_session=True)
+    finally:
+        os.rmdir(place)
+
+
+@contextmanager
+def instance(root: Path) -> Iterator[Path]:
+    """A trace buffer with its own settings, so that nobody else's tracing is touched."""
+    if not (root / "events" / "cbs").is_dir():
+        raise Refusal("the kernel shows no cbs tracepoints: it needs CONFIG_EVENT_TRACING, and "
+                      "must not be locked down for confidentiality")
+    # Those of recorders that were killed. One that is being read cannot be removed.
+    for old in (root / "instances").glob(f"{PREFIX}[0-9]*"):
+        if not os.path.exists(f"/proc/{old.name.removeprefix(PREFIX)}"):
+            with suppress(OSError):
+                old.rmdir()
+    home = root / "instances" / f"{PREFIX}{os.getpid()}"
+    home.mkdir()
+    try:
+        yield home
+    finally:
+        home.rmdir()
+
+
+def set_up(home: Path, pool: Optional[str], buffer: int) -> None:
+    put(home / "buffer_size_kb", str(-(-buffer // 1024)))
+    # The default clock differs between CPUs, and could put a free after the next allocation.
+    put(home / "trace_clock", "mono")
+    known = (home / "trace_options").read_text().split()
+    for option in OPTIONS:
+        if option.removeprefix("no") in known or f"no{option}" in known:
+            put(home / "trace_options", option)
+    if pool is not None:
+        by_id = f" || id == {int(pool)}" if re.fullmatch(r"[0-9]{1,9}", pool) else ""
+        put(home / "events/cbs/filter", f'label == "{kernel.label_of(pool)}"{by_id}')
+    put(home / "events/cbs/enable", "1")
+
+
+class Recorder:
+    def __init__(self, home: Path, pipe: int, file: io.BufferedIOBase) -> None:
+        self.home, self.pipe, self.file = home, pipe, file
+        self.losses = Losses()
+        self.events = 0
+        self.rest = b""
+
+    def write(self, data: bytes) -> None:
+        self.file.write(data)
+        whole, _, self.rest = (self.rest + data).rpartition(b"\n")
+        self.events += whole.count(b": pool=")
+        if b"LOST" in whole or b"# " in whole:
+            for line in whole.decode(errors="replace").split("\n"):
+                self.losses.read(line)
+
+    def copy(self) -> bool:
+        """Returns whether there was anything."""
+        try:
+            data = os.read(self.pipe, 1 << 16)
+        except BlockingIOError:
+            return False
+        self.write(data)
+        return bool(data)
+
+    def finish(self) -> None:
+        put(self.home / "tracing_on", "0")
+        while self.copy():
+            pass
+        # Not every kind of loss leaves a mark among the events.
+        for stats in sorted(self.home.glob("per_cpu/cpu*/stats")):
+            for line in stats.read_text().splitlines():
+                if re.fullmatch(r"(overrun|commit overrun|dropped events): [1-9]\d*", line):
+                    self.write(f"# {stats.parent.name} {line}\n".encode())
+
+
+@contextmanager
+def running(words: list[str], output: str) -> Iterator["subprocess.Popen[bytes]"]:
+    child = subprocess.Popen(words, stdout=sys.stderr if outputs.is_stream(output) else None)
+    try:
+        yield child
+    finally:
+        child.terminate()
+        try:
+            child.wait(5)
+        except subprocess.TimeoutExpired:
+            say(f"warning: {words[0]} (process {child.pid}) is still running")
+
+
+def announce(args: argparse.Namespace, words: list[str]) -> None:
+    if args.pool is not None and not args.pool.isdigit():
+        with suppress(Refusal):
+            if kernel.label_of(args.pool) not in (pools := kernel.pools()):
+                say(f"note: no pool is called {kernel.label_of(args.pool)} yet. The pools are: "
+                    f"{', '.join(pools) or 'none'}")
+    ends = ["Ctrl-C"] + [f"{args.seconds:g} s have passed"] * (args.seconds < math.inf)
+    say(f"Recording until {' or '.join(ends + [f'{word} ends' for word in words[:1]])}")
+
+
+def record(args: argparse.Namespace) -> None:
+    buffer = command.size(args.buffer, "the buffer")
+    if not 4096 <= buffer <= 1 << 30:
+        raise Refusal(f"the buffer is {counted(buffer, 'byte')}, not from 4K to 1G")
+    if not args.seconds > 0:
+        raise Refusal(f"--seconds is {args.seconds:g}, not above 0")
+    words = args.command[args.command[:1] == ["--"]:]
+    outputs.check(args.output, words)
+    kernel.need_module()
+    if os.geteuid():
+        raise Refusal("only root can set up tracing: use sudo")
+
+    # From here on a signal only ends the loop, so it cannot interrupt the clearing up.
+    signals: list[int] = []
+    command.on_stop(lambda signum, frame: signals.append(signum))
+    with ExitStack() as stack:
+        home = stack.enter_context(instance(stack.enter_context(tracefs())))
+        pipe = os.open(home / "trace_pipe", os.O_RDONLY | os.O_NONBLOCK)
+        stack.callback(os.close, pipe)
+        set_up(home, args.pool, buffer)
+        recorder = Recorder(home, pipe, stack.enter_context(outputs.create(args.output)))
+        announce(args, words)
+        child = stack.enter_context(running(words, args.output)) if words else None
+        end = time.monotonic() + args.seconds
+        while not signals and time.monotonic() < end and not (child and child.poll() is not None):
+            if not recorder.copy():
+                select.select([pipe], [], [], 0.05)
+        status = child.poll() if child and not signals else None
+        recorder.finish()
+
+    say(f"{counted(recorder.events, 'event')} recorded")
+    if lost := recorder.losses.count():
+        say(f"warning: {lost:,} or more events were lost: raise --buffer")
+    if status:
+        raise Refusal(f"{words[0]} failed with status {status}. The recording is kept")
+
+
+def define(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", required=True, metavar="FILE",
+                        help="the recording to write, or '-'; .gz, .bz2 or .xz compresses it")
+    parser.add_argument("--pool", help="only the pool of this name or id (default: all)")
+    parser.add_argument("--seconds", type=float, default=math.inf, metavar="N",
+                        help="stop after this time")
+    parser.add_argument("--buffer", default="4M", metavar="SIZE",
+                        help="the kernel's trace buffer for each CPU (default: 4M)")
+    parser.add_argument("command", nargs=argparse.REMAINDER, metavar="COMMAND",
+                        help="run this, and stop when it ends")
+    parser.set_defaults(main=record)
