@@ -17,4 +17,5 @@ c_id_attributes = ["__iomem"]
 
 rst_epilog = "\n.. raw:: html\n\n   <style>dl.c { margin-top: 2.5em }</style>\n"
 html_show_copyright = False
+html_show_sourcelink = False
 html_theme_options = {"page_width": "1180px", "body_max_width": "none", "font_size": "16px"}

@@ -5,6 +5,8 @@
 
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
+# shellcheck source=packaging/user-files.sh
+. "$top/packaging/user-files.sh"
 
 need dpkg:dpkg-deb
 cd "$top"
@@ -19,10 +21,14 @@ copy_files "$source" client.mk include/linux/*.h
 install -m 644 -t "$source" packaging/dkms.conf
 [ -z "${TTM:-}" ] || sed 1d packaging/dkms-ttm.conf >>"$source/dkms.conf"
 install -m 755 -t "$source" packaging/client-files.sh
-install -D -m 644 -t "$root/usr/share/doc/cbs-dkms" README.md Documentation/*.rst
+install_tool "$root/usr"
+gzip -9n "$root/usr/share/man/man1/cbs-tool.1"
+install_manual "$root/usr/share/doc/cbs-dkms" fetch
 cat >"$root/usr/share/doc/cbs-dkms/copyright" <<END
 cbs is licensed under version 2 of the GNU General Public License, and no other.
 Its text is in /usr/share/common-licenses/GPL-2.
+
+The scripts and styles in html/_static come from Sphinx, and have their own licences.
 END
 
 mkdir "$root/DEBIAN"
@@ -32,13 +38,17 @@ Version: $version
 Architecture: all
 Maintainer: ${DEBFULLNAME:-Local build} <${DEBEMAIL:-root@localhost}>
 Installed-Size: $(du -sk "$root" | cut -f1)
-Depends: dkms (>= 3)
+Depends: dkms (>= 3), python3 (>= 3.9)
+Suggests: lz4, zstd
 Section: kernel
 Priority: optional
 Description: allocator of device address space for Linux drivers
  The cbs module manages VRAM, SRAM, I/O virtual addresses and the like for other
  modules. Its free never fails, however short memory is. DKMS builds it for each
  kernel that has headers, and installs what a client module compiles against.
+ .
+ The package also has the manual, and cbs-tool, which explains, records and draws
+ the module's pools.
 END
 cat >"$root/DEBIAN/postinst" <<END
 #!/bin/sh

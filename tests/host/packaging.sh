@@ -17,6 +17,8 @@ for kernel in "${kernels[@]}"; do
 	releases+=("${image#*vmlinuz-}")
 done
 
+packages="dkms git python3 ${releases[*]/#/linux-headers-}"
+
 make_system() {
 	local sources
 
@@ -27,7 +29,7 @@ make_system() {
 	apt-config dump | grep -i '^Acquire::.*proxy' >"$1/apt.conf" || true
 	# An initramfs would only take time.
 	mmdebstrap --quiet --variant=apt --aptopt="$1/apt.conf" \
-		--include="dkms,git,${releases[*]/#/linux-headers-}" \
+		--include="$packages" \
 		--essential-hook='chroot "$1" dpkg-divert --local --no-rename --add /usr/sbin/update-initramfs;
 			ln -s /bin/true "$1/usr/sbin/update-initramfs"' \
 		"$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)" "$1/root" "${sources[@]}" >&2
@@ -36,7 +38,7 @@ make_system() {
 make_tmp
 root=$tmp/root
 if [ "$(id -u)" = 0 ] && unshare --mount true; then
-	system=$cache/system-$(sha256sum <<<"${releases[*]}" | cut -c-12)
+	system=$cache/system-$(sha256sum <<<"$packages" | cut -c-12)
 	locked "$system" make_system "$system"
 	cp -a "$system/root" "$root"
 	cp -r "$top/tests/client" "$root/usr/src/client-1"
@@ -88,6 +90,54 @@ client_by_hand() {
 	inside rm "$modules/updates/client.ko"
 }
 
+# the_tool_works PREFIX: with no checkout, and as any user.
+the_tool_works() {
+	has "$(inside setpriv --reuid=65534 --clear-groups --regid=65534 "$1/bin/cbs-tool" explain - \
+		<"$top/tests/release/v1.dump")" 'The pool has 7.5 KiB'
+	# Root could leave compiled files behind.
+	inside "$1/bin/cbs-tool" draw -o - - <"$top/tests/release/v1.dump" |
+		cmp - "$top/tests/release/v1.dump.svg"
+	has "$(zcat -f "$root$1"/share/man/man1/cbs-tool.1*)" '^\.TH CBS-TOOL'
+}
+
+# has_html DIR
+has_html() {
+	grep -q 'id="c.cbs_pool_alloc"' "$root$1/html/api.html"
+	ls "$root$1/html/_images/replay.svg"
+}
+
+# script install|uninstall INDEX [VARIABLE=VALUE]...: what make runs, without the build.
+script() {
+	inside env KDIR="/lib/modules/${releases[$2]}/build" "${@:3}" /tmp/cbs/scripts/install.sh "$1"
+}
+
+# The files as they are now, whether committed or not.
+clone() {
+	mkdir "$root/tmp/origin"
+	tar -C "$top" --exclude=./build --exclude=./.git -c . | tar -C "$root/tmp/origin" -xo
+	inside sh -ec 'cd /tmp/origin; git init -q; git add .
+		git -c user.name=test -c user.email=test@localhost commit -qm test
+		git clone -q file:///tmp/origin /tmp/cbs'
+}
+
+# With the package installed for both kernels.
+make_leaves_the_package_alone() {
+	local before modules=/lib/modules/${releases[0]}
+
+	before=$(files; stat -c %z "$root$modules/cbs/client.mk")
+	has "$(fails script install 0)" "^error: $modules/cbs belongs to DKMS"
+	has "$(script uninstall 0 PREFIX=/usr 2>&1)" '^/usr/bin/cbs-tool belongs to the package cbs-dkms'
+	# As if "make install" had come before the package.
+	touch "$root$modules/updates/cbs.ko"
+	has "$(fails script uninstall 0)" 'belongs to DKMS.* Nothing was changed'
+	rm "$root$modules/updates/cbs.ko"
+	# A kernel for which DKMS has built nothing.
+	mkdir -p "$root/tmp/other/include/generated"
+	echo '#define UTS_RELEASE "6.99"' >"$root/tmp/other/include/generated/utsrelease.h"
+	has "$(fails script install 0 KDIR=/tmp/other PREFIX=/usr)" '^error: /usr/bin/cbs-tool belongs to'
+	diff <(echo "$before") <(files; stat -c %z "$root$modules/cbs/client.mk")
+}
+
 the_package_serves_clients_and_leaves_nothing() {
 	local before i
 
@@ -95,6 +145,9 @@ the_package_serves_clients_and_leaves_nothing() {
 	before=$(files)
 	cp "$(make -s -C "$top" deb)" "$root/tmp/cbs.deb"
 	inside dpkg -i /tmp/cbs.deb
+	the_tool_works /usr
+	has_html /usr/share/doc/cbs-dkms
+	make_leaves_the_package_alone
 	inside dkms add client/1
 	for i in 0 1; do
 		client_by_hand $i
@@ -111,16 +164,14 @@ make_install_serves_clients_and_uninstall_leaves_nothing() {
 
 	need_chroot
 	before=$(files)
-	# The files as they are now, whether committed or not.
-	mkdir "$root/tmp/origin"
-	tar -C "$top" --exclude=./build --exclude=./.git -c . | tar -C "$root/tmp/origin" -xo
-	inside sh -ec 'cd /tmp/origin; git init -q; git add .
-		git -c user.name=test -c user.email=test@localhost commit -qm test
-		git clone -q file:///tmp/origin /tmp/cbs'
 	for i in 0 1; do
 		inside make -s -j"$jobs" -C /tmp/cbs install KDIR="/lib/modules/${releases[i]}/build"
 	done
+	# This system has no Sphinx.
+	grep -q 'c:function:: int cbs_pool_alloc ' "$root/usr/local/share/doc/cbs/Documentation/api-reference.rst"
 	for i in 0 1; do
+		# It stays for as long as one kernel has cbs.
+		the_tool_works /usr/local
 		client_by_hand $i
 		inside make -s -C /tmp/cbs uninstall KDIR="/lib/modules/${releases[i]}/build"
 	done
@@ -132,12 +183,15 @@ destdir_takes_everything() {
 
 	need_chroot
 	before=$(files)
+	# As if "make htmldocs" had been run there. The next case's package takes it too.
+	"$top/scripts/htmldocs.sh" "$root/tmp/cbs/build/html"
 	inside "${make[@]}" install
+	has_html '/tmp/a b/usr/local/share/doc/cbs'
 	diff <(echo "$before") <(files)
 	same "$(cd "$root/tmp/a b/lib/modules/${releases[1]}" && find . -type f ! -name '*.h' | sort | xargs)" \
 		'./cbs/Module.symvers ./cbs/client.mk ./updates/cbs.ko'
 	inside "${make[@]}" uninstall
-	same "$(find "$root/tmp/a b" -type f)" ''
+	same "$(find "$root/tmp/a b" ! -type d)" ''
 }
 
 # ttm_client_links INDEX: a GPU driver needs no more in its Kbuild than any other client.
@@ -175,6 +229,7 @@ the_ttm_manager_comes_and_goes_on_request() {
 	diff <(echo "$before") <(files)
 }
 
+[ ! -d "$root" ] || clone
 run_suite packaging the_package_serves_clients_and_leaves_nothing \
 	make_install_serves_clients_and_uninstall_leaves_nothing destdir_takes_everything \
 	the_ttm_manager_comes_and_goes_on_request
