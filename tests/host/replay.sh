@@ -113,5 +113,20 @@ every_contender_runs_that_trace() {
 	has "$output" '^it_s__a___trace +924 KiB '
 }
 
+the_tool_records_and_explains_a_live_pool() {
+	local kernel
+
+	kernel=$("$top/scripts/kernel.sh" stock-6.12)
+	"$top/scripts/guest-tool.sh" "$tmp/data"
+	"$top/scripts/guest.sh" -t 300 -f "$tmp/data" -f "$top/tests/lib.sh" "$kernel" \
+		"$top/build/tracing-${kernel##*/}" "$top/tests/live_tool.sh" >"$tmp/live" ||
+		{ cat "$tmp/live"; exit 1; }
+	# The last thing that it prints is a recording, which replays as it is, from a pipe.
+	sed -n '/^recording:$/,$p' "$tmp/live" | gzip |
+		make -s -C "$top" replay TRACE=- GRAIN=4K PICTURE="$tmp/live.svg"
+	has "$(cat "$tmp/live.svg")" 'standard input: 4 events in 8 KiB'
+}
+
 run_suite replay a_replay_honours_fit_and_alignment a_replay_names_the_line_that_finds_no_room \
-	every_tracepoint_fires the_sample_replays_as_it_ran every_contender_runs_that_trace
+	every_tracepoint_fires the_sample_replays_as_it_ran every_contender_runs_that_trace \
+	the_tool_records_and_explains_a_live_pool
