@@ -61,6 +61,8 @@ same "$(state)" "$before"
 
 echo "Beside somebody else's tracing, whose options would spoil the text, until Ctrl-C"
 mount -t tracefs trace $tracing
+# The main buffer has its default size, or will get it at its first use.
+has "$(cat $tracing/buffer_size_kb)" '14[01][0-9]'
 echo 1 >$tracing/events/cbs/cbs_grow/enable
 echo hex >$tracing/trace_options
 before=$(state)

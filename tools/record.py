@@ -73,6 +73,9 @@ def instance(root: Path) -> Iterator[Path]:
 
 
 def set_up(home: Path, pool: Optional[str], buffer: int) -> None:
+    # The main buffer gets its full size when events are first touched. On Linux 6.1,
+    # resizing an instance before that would leave it at a few KiB for good.
+    put(home / "events/cbs/enable", "0")
     put(home / "buffer_size_kb", str(-(-buffer // 1024)))
     # The default clock differs between CPUs, and could put a free after the next allocation.
     put(home / "trace_clock", "mono")
@@ -140,8 +143,9 @@ def announce(args: argparse.Namespace, words: list[str]) -> None:
             if kernel.label_of(args.pool) not in (pools := kernel.pools()):
                 say(f"note: no pool is called {kernel.label_of(args.pool)} yet. The pools are: "
                     f"{', '.join(pools) or 'none'}")
-    ends = ["Ctrl-C"] + [f"{args.seconds:g} s have passed"] * (args.seconds < math.inf)
-    say(f"Recording until {' or '.join(ends + [f'{word} ends' for word in words[:1]])}")
+    until = f" until {words[0]} ends" if words else ""
+    limit = f" for at most {args.seconds:g} s" if args.seconds < math.inf else ""
+    say(f"Recording{until}{limit}. Ctrl-C stops it.")
 
 
 def record(args: argparse.Namespace) -> None:

@@ -116,7 +116,8 @@ every_contender_runs_that_trace() {
 the_tool_records_and_explains_a_live_pool() {
 	local kernel
 
-	kernel=$("$top/scripts/kernel.sh" stock-6.12)
+	# Its tracefs instances share more with the main one than those of later kernels.
+	kernel=$("$top/scripts/kernel.sh" stock-6.1)
 	"$top/scripts/guest-tool.sh" "$tmp/data"
 	"$top/scripts/guest.sh" -t 300 -f "$tmp/data" -f "$top/tests/lib.sh" "$kernel" \
 		"$top/build/tracing-${kernel##*/}" "$top/tests/live_tool.sh" >"$tmp/live" ||
