@@ -40,7 +40,8 @@ DEFINE_SHOW_ATTRIBUTE(map);
 static int tree_legend_show(struct seq_file *m, void *unused)
 {
 	seq_puts(m, "The file 'tree' has one line for each node of the red-black tree of free ranges,\n"
-		 "in address order. Ranges on the emergency list are not in the tree.\n"
+		 "in address order. Ranges on the emergency list are not in the tree, nor are the\n"
+		 "short ranges that a dense pool keeps as bits. The file 'ranges' has them all.\n"
 		 "\n"
 		 "  COLOUR 0xBASE-0xLIMIT SIZE max MAX order ORDER\n"
 		 "\n"

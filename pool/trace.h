@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * Tracepoints. tools/from_ftrace.py reads their text, so its form is fixed.
+ * Tracepoints. tools/recording.py reads their text, so its form is fixed.
  * A free is traced before its range can be allocated again.
  */
 #undef TRACE_SYSTEM
