@@ -17,7 +17,8 @@ export TRACE PICTURE KDIR DESTDIR TTM
 
 define HELP
 make                 Build cbs.ko for the kernel in KDIR (default: the running one)
-make install         Install it for that kernel, under DESTDIR; also: make uninstall
+make install         Install it for that kernel, with cbs-tool and the manual; also: make uninstall
+                       PREFIX=directory for those two (default: /usr/local), DESTDIR=directory
 make deb             Build the cbs-dkms package
                        TTM=1 adds the TTM manager, cbs_ttm.ko; also for make and make install
 make demo            Run the sample drivers on Debian's stock kernel, in QEMU
@@ -25,7 +26,7 @@ make demo            Run the sample drivers on Debian's stock kernel, in QEMU
                        GUEST_ARCH=arm64 for an arm64 kernel; both also for replay and shell
 make drivers         Run the kernel's NVMe and bochs drivers on cbs, on Debian's 6.12, in QEMU
 make test            Build a test kernel, and run the test suites in QEMU
-                       FILTER=name or glob, SEED=number, SERIES=6.1 or newest instead of 6.12
+                       FILTER=name or glob, SEED=number, SERIES=6.1 instead of 6.12
 make test-all        Add the slow suites, the other test kernels and arm64; needs Debian 12
 make torture         Ten million operations at once on four CPUs
                        OPERATIONS=number, KCSAN=1 for the data race detector
@@ -35,7 +36,7 @@ make replay          Run an allocation trace through the module, in QEMU
 make bench           Compare cbs with the kernel's allocators, in User-Mode Linux
                        TRACE=files or directory, WORKLOADS=names, ROUNDS=n, ONLY=names
                        TOP_DOWN=pattern of the traces to replay top-down, under a limit
-make shell           Open a shell in a guest, with the module and the samples loaded
+make shell           Open a shell in a guest, with the samples loaded and (on x86-64) cbs-tool
                        GDB=1 for the test kernel, stopped until gdb attaches
 make htmldocs        Build the manual, in build/html
 make lint            Run checkpatch, kernel-doc, W=1, sparse, shellcheck, flake8, mypy

@@ -16,6 +16,12 @@ if [ "$script" = demo ]; then
 	options+=(-m 256)
 else
 	options+=(-i -t 14400)
+	# cbs-tool runs on the host's Python, so the guest must be of the host's architecture.
+	if grep -qx CONFIG_X86_64=y "$kernel/build/.config"; then
+		make_tmp
+		"$top/scripts/guest-tool.sh" "$tmp"
+		options+=(-f "$tmp")
+	fi
 fi
 say "Booting $kernel/image"
 "$top/scripts/guest.sh" "${options[@]}" "$kernel" "$modules" "$top/scripts/guest/$script.sh"
