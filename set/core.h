@@ -70,10 +70,10 @@ static __always_inline bool cbs_core_insert_short(struct cbs *cbs, struct cbs_ra
 	return true;
 }
 
-/* For a dense CBS: delete the first fit of @size if it is short, and begins below @limit. */
-static __always_inline bool cbs_core_take_short(struct cbs *cbs, u64 size, u64 limit, u64 *addr)
+/* For a dense CBS: delete the first fit of @size if it is in a short range. */
+static __always_inline bool cbs_core_take_short(struct cbs *cbs, u64 size, u64 *addr)
 {
-	if (!cbs_dense_take_first(cbs->dense, size, limit, addr))
+	if (!cbs_dense_take_first(cbs, size, addr))
 		return false;
 	cbs->version++;
 	return true;

@@ -73,10 +73,10 @@ static __always_inline bool has_run_under(const struct cbs_bitmap *map, unsigned
 	return map && map->max_longest >= length;
 }
 
-static __always_inline void step(s64 *budget)
+static __always_inline void step(const struct cbs_dense *dense)
 {
 	cbs_hook_visit();
-	--*budget;
+	--*dense->budget;
 }
 
 static noinline struct cbs_bitmap *find_bitmap(const struct cbs_dense *dense, s64 index)
@@ -84,18 +84,18 @@ static noinline struct cbs_bitmap *find_bitmap(const struct cbs_dense *dense, s6
 	struct cbs_bitmap *map = bitmap_of(dense->bitmaps.rb_node);
 
 	while (map && map->index != index) {
-		step(dense->budget);
+		step(dense);
 		map = child(map, map->index < index);
 	}
 	return map;
 }
 
 /* The first bitmap with a run of @length in the subtree at @map, which has one. */
-static __always_inline struct cbs_bitmap *first_under(struct cbs_bitmap *map, unsigned int length,
-						      bool down, s64 *budget)
+static struct cbs_bitmap *first_under(const struct cbs_dense *dense, struct cbs_bitmap *map,
+				      unsigned int length, bool down)
 {
 	for (;;) {
-		step(budget);
+		step(dense);
 		if (has_run_under(child(map, down), length))
 			map = child(map, down);
 		else if (map->longest < length)
@@ -114,14 +114,14 @@ static struct cbs_bitmap *next_bitmap(const struct cbs_dense *dense, s64 index, 
 	while (has_run_under(map, length)) {
 		bool before = down ? map->index > index : map->index < index;
 
-		step(dense->budget);
+		step(dense);
 		if (!before && (map->longest >= length || has_run_under(child(map, !down), length)))
 			nearest = map;
 		map = child(map, before != down);
 	}
 	if (!nearest || nearest->longest >= length)
 		return nearest;
-	return first_under(child(nearest, !down), length, down, dense->budget);
+	return first_under(dense, child(nearest, !down), length, down);
 }
 
 /* One word of one bitmap. */
@@ -186,6 +186,8 @@ static __always_inline void set_run(struct cbs_dense *dense, struct place at, st
 	if (likely(length <= map->longest))
 		return;
 	map->longest = length;
+	if (dense->lowest && map->index < dense->lowest->index)
+		dense->lowest = map;
 	for (; map && map->max_longest < length; map = bitmap_of(rb_parent(&map->node)))
 		map->max_longest = length;
 }
@@ -208,6 +210,8 @@ static __always_inline void clear_run(struct cbs_dense *dense, struct place at, 
 		return;
 	while (map->longest && !with_run[map->longest - 1])
 		map->longest--;
+	if (!map->longest && map == dense->lowest)
+		dense->lowest = NULL;
 	augment_propagate(&map->node, NULL);
 }
 
@@ -271,35 +275,49 @@ bool cbs_dense_try_insert(struct cbs *cbs, struct cbs_range range)
 	return length <= CBS_WORD_GRAINS && try_insert(cbs, range.base, length);
 }
 
-static __always_inline bool take_first(struct cbs_dense *dense, u64 length, u64 limit, u64 *addr)
+/* The lowest bitmap with a run of @length, or NULL. */
+static __always_inline struct cbs_bitmap *first_bitmap(struct cbs_dense *dense, u64 length)
 {
-	struct place at = { bitmap_of(dense->bitmaps.rb_node) };
+	struct cbs_bitmap *map = dense->lowest;
+
+	if (likely(map && (length == 1 || map->longest >= length)))
+		return map;
+	if (length > cbs_dense_largest(dense) >> dense->shift)
+		return NULL;
+	map = first_under(dense, bitmap_of(dense->bitmaps.rb_node), length, false);
+	if (length == 1)
+		dense->lowest = map;
+	return map;
+}
+
+static __always_inline bool take_first(struct cbs *cbs, u64 size, u64 length, u64 *addr)
+{
+	struct cbs_dense *dense = cbs->dense;
+	struct place at = { first_bitmap(dense, length) };
+	struct cbs_block *block;
 	struct run run;
 	u64 base;
 
-	if (!at.map || length > at.map->max_longest)
+	if (!at.map)
 		return false;
-	/* Nothing follows this in the same hold of the lock, so its steps need no counting. */
-	at.map = first_under(at.map, length, false, &(s64){ 0 });
 	at.w = __ffs64(at.map->bits->with_run[length - 1]);
 	run.low = __ffs64(starts_of(*word_at(at), length));
 	run.high = run.low + length;
 	base = range_of(dense, at, run).base;
-	if (base >= limit)
+	block = length == 1 ? cbs->tree.first : cbs_tree_first_fit(&cbs->tree, size);
+	if (block && block->range.base < base)
 		return false;
 	*addr = base;
 	clear_run(dense, at, run);
 	return true;
 }
 
-/* Delete the lowest @size bytes that lie together, unless they begin at or above @limit. */
-bool cbs_dense_take_first(struct cbs_dense *dense, u64 size, u64 limit, u64 *addr)
+/* Delete the first fit of @size, if it is in a short range. Otherwise return false. */
+bool cbs_dense_take_first(struct cbs *cbs, u64 size, u64 *addr)
 {
-	u64 length = size >> dense->shift;
+	u64 length = size >> cbs->dense->shift;
 
-	if (length == 1)
-		return take_first(dense, 1, limit, addr);
-	return take_first(dense, length, limit, addr);
+	return length == 1 ? take_first(cbs, size, 1, addr) : take_first(cbs, size, length, addr);
 }
 
 /*
@@ -313,7 +331,7 @@ static u64 seek(const struct cbs_dense *dense, struct place *at, u64 from, unsig
 	s64 index = from / BITMAP_GRAINS;
 	u64 words = 0, starts;
 
-	step(dense->budget);
+	step(dense);
 	if (!at->map || at->map->index != index)
 		at->map = next_bitmap(dense, index, length, down);
 	if (at->map && at->map->index == index) {
@@ -480,7 +498,7 @@ bool cbs_dense_cover(struct cbs_dense *dense, struct hlist_head *stock)
 		struct cbs_bitmap *map = unstock(stock);
 
 		while (*link && bitmap_of(*link)->index != map->index) {
-			step(dense->budget);
+			step(dense);
 			parent = *link;
 			link = map->index < bitmap_of(parent)->index ? &parent->rb_left :
 								       &parent->rb_right;
@@ -576,6 +594,8 @@ bool cbs_dense_valid(const struct cbs_dense *dense)
 		before = map->index;
 		count++;
 	}
+	if (dense->lowest && dense->lowest != next_bitmap(dense, 0, 1, false))
+		return false;
 	return count == dense->nr_bitmaps && !recent && runs == dense->count &&
 	       grains << dense->shift == dense->size;
 }

@@ -16,6 +16,7 @@ struct cbs_bitmap;
 /**
  * struct cbs_dense - The short ranges of a CBS.
  * @bitmaps: Its bitmaps, in address order.
+ * @lowest: The first of them that has a run, or NULL if that is not known.
  * @budget: That of the CBS. A walk through @bitmaps takes its steps from it.
  * @shift: The log2 of the grain.
  * @size: The bytes in its ranges.
@@ -26,6 +27,7 @@ struct cbs_bitmap;
  */
 struct cbs_dense {
 	struct rb_root bitmaps;
+	struct cbs_bitmap *lowest;
 	s64 *budget;
 	unsigned int shift;
 	u64 size;
@@ -67,7 +69,7 @@ bool cbs_dense_find(const struct cbs_dense *dense, u64 base, u64 limit, struct c
 void cbs_dense_add(struct cbs_dense *dense, struct cbs_range range);
 void cbs_dense_delete(struct cbs_dense *dense, struct cbs_range range);
 bool cbs_dense_try_insert(struct cbs *cbs, struct cbs_range range);
-bool cbs_dense_take_first(struct cbs_dense *dense, u64 size, u64 limit, u64 *addr);
+bool cbs_dense_take_first(struct cbs *cbs, u64 size, u64 *addr);
 
 u64 cbs_dense_largest(const struct cbs_dense *dense);
 size_t cbs_dense_bytes(const struct cbs_dense *dense);

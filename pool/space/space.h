@@ -231,14 +231,14 @@ static __always_inline int cbs_space_alloc(struct cbs_pool *pool, struct cbs_sup
 					   u64 *addr, bool quick)
 {
 	struct cbs_spot own = {}, *spot = quick ? &own : &progress->search.best;
-	int err = quick ? cbs_space_search_quickly(pool, q, spot) :
-			  cbs_space_search(pool, q, progress);
+	int err;
 
 	if (quick && unlikely(pool->free.dense) &&
-	    cbs_core_take_short(&pool->free, q->size, err ? U64_MAX : spot->addr, addr)) {
+	    cbs_core_take_short(&pool->free, q->size, addr)) {
 		cbs_space_count(pool, 1);
 		return 0;
 	}
+	err = quick ? cbs_space_search_quickly(pool, q, spot) : cbs_space_search(pool, q, progress);
 	if (likely(!err))
 		err = cbs_space_take(pool, supply, spot,
 				     (struct cbs_range){ spot->addr, spot->addr + q->size }, quick);
