@@ -47,4 +47,11 @@ static inline void hrtimer_setup(struct hrtimer *timer,
 }
 #endif
 
+/* The head of a function that generates the parameters for KUNIT_CASE_PARAM(). */
+#if CBS_KERNEL < 618
+#define CBS_GENERATOR(name) const void *(name)(const void *prev, char *desc)
+#else
+#define CBS_GENERATOR(name) const void *(name)(struct kunit *test, const void *prev, char *desc)
+#endif
+
 #endif /* _CBS_COMPAT_H */

@@ -137,18 +137,18 @@ static const void *contexts_to(const void *prev, char *desc, enum context last)
 	return (const void *)(next + 1);
 }
 
-static const void *sleeping_contexts(const void *prev, char *desc)
+static CBS_GENERATOR(sleeping_contexts)
 {
 	return contexts_to(prev, desc, IN_FENCE);
 }
 
 /* Wherever kmalloc(GFP_ATOMIC) is allowed. */
-static const void *atomic_contexts(const void *prev, char *desc)
+static CBS_GENERATOR(atomic_contexts)
 {
 	return contexts_to(prev, desc, IS_ENABLED(CONFIG_PREEMPT_RT) ? IN_SOFTIRQ : IN_HARDIRQ);
 }
 
-static const void *all_contexts(const void *prev, char *desc)
+static CBS_GENERATOR(all_contexts)
 {
 	return contexts_to(prev, desc, IN_RAW_SPINLOCK);
 }

@@ -317,7 +317,7 @@ static void try_share(struct kunit *test, enum cbs_test_kind kind, unsigned int 
 }
 
 /* In shares, since KUnit gives one case five minutes. */
-static const void *shares(const void *prev, char *desc)
+static CBS_GENERATOR(shares)
 {
 	unsigned long share = (unsigned long)prev;
 

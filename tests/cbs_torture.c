@@ -14,7 +14,6 @@
 
 #include "../pool/pool.h"
 #include "common.h"
-#include "../cbs_compat.h"
 
 #define GRAINS		4096
 /* Off the edge of a word of a dense pool, with either grain. */
@@ -529,7 +528,7 @@ static void torture(struct kunit *test, unsigned int flags)
 	KUNIT_EXPECT_EQ(test, cbs_pool_check(arena->pool), 0);
 }
 
-static const void *rounds(const void *prev, char *desc)
+static CBS_GENERATOR(rounds)
 {
 	static const char * const kinds[] = { "memory", "I/O memory", "addresses alone" };
 	unsigned long round = (unsigned long)prev;

@@ -20,7 +20,7 @@ static unsigned long fail_countdown, failures, visits;
 static const enum cbs_test_kind kinds[] = { KIND_MEM, KIND_IO, KIND_NONE };
 static const char * const kind_names[] = { "memory", "I/O memory", "addresses alone" };
 
-const void *cbs_test_kinds(const void *prev, char *desc)
+static const void *next_kind(const void *prev, char *desc)
 {
 	const enum cbs_test_kind *kind = prev ? (const enum cbs_test_kind *)prev + 1 : kinds;
 
@@ -29,17 +29,22 @@ const void *cbs_test_kinds(const void *prev, char *desc)
 	strscpy(desc, kind_names[*kind], KUNIT_PARAM_DESC_SIZE);
 	return kind;
 }
+
+CBS_GENERATOR(cbs_test_kinds)
+{
+	return next_kind(prev, desc);
+}
 EXPORT_SYMBOL_GPL(cbs_test_kinds);
 
-const void *cbs_test_backed_kinds(const void *prev, char *desc)
+CBS_GENERATOR(cbs_test_backed_kinds)
 {
-	return prev == &kinds[KIND_IO] ? NULL : cbs_test_kinds(prev, desc);
+	return prev == &kinds[KIND_IO] ? NULL : next_kind(prev, desc);
 }
 EXPORT_SYMBOL_GPL(cbs_test_backed_kinds);
 
-const void *cbs_test_unbacked(const void *prev, char *desc)
+CBS_GENERATOR(cbs_test_unbacked)
 {
-	return cbs_test_kinds(prev ?: &kinds[KIND_IO], desc);
+	return next_kind(prev ?: &kinds[KIND_IO], desc);
 }
 EXPORT_SYMBOL_GPL(cbs_test_unbacked);
 

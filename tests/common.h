@@ -9,6 +9,8 @@
 #include <linux/sched/mm.h>
 #include <linux/seq_file.h>
 
+#include "../cbs_compat.h"
+
 #define WORD		((u64)sizeof(long))
 /* The least grain with which a list is a trie. */
 #define TRIE_GRAIN	256ULL
@@ -30,9 +32,9 @@ void cbs_test_exit(struct kunit *test);
 	kunit_test_suite(suite)
 
 /* For KUNIT_CASE_PARAM(): run a case on each kind of space. */
-const void *cbs_test_kinds(const void *prev, char *desc);
-const void *cbs_test_backed_kinds(const void *prev, char *desc);
-const void *cbs_test_unbacked(const void *prev, char *desc);
+CBS_GENERATOR(cbs_test_kinds);
+CBS_GENERATOR(cbs_test_backed_kinds);
+CBS_GENERATOR(cbs_test_unbacked);
 
 static inline enum cbs_test_kind cbs_test_kind(struct kunit *test)
 {
