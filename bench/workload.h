@@ -29,7 +29,8 @@ struct cbs_workload {
 static inline int cbs_workload_load(struct cbs_workload *work, const char *path)
 {
 	void *data = NULL;
-	ssize_t size = kernel_read_file_from_path(path, 0, &data, INT_MAX, NULL, READING_UNKNOWN);
+	/* The security module IPE, which Debian has from 6.12 on, warns of READING_UNKNOWN. */
+	ssize_t size = kernel_read_file_from_path(path, 0, &data, INT_MAX, NULL, READING_FIRMWARE);
 	size_t i;
 
 	if (size < 0)

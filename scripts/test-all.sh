@@ -60,6 +60,8 @@ build_tiny() {
 single_guests() {
 	on test-6.12 cbs_exhaustion ranges=100000
 	check 'the samples on arm64' env -u KERNEL "$top/scripts/demo.sh" stock-6.12-arm64
+	check 'a replay on a stock 6.12' env -u PICTURE -u FIT -u GRAIN \
+		TRACE="$top/tests/release/v1.trace" "$top/scripts/replay.sh" stock-6.12
 	check 'p2pdma under failslab' "$top/scripts/drivers.sh" p2pdma
 	check 'the build with no SMP, debugfs, tracing, PCI or KUnit' build_tiny
 }
