@@ -26,7 +26,7 @@ make demo            Run the sample drivers on Debian's stock kernel, in QEMU
                        GUEST_ARCH=arm64 for an arm64 kernel; both also for replay and shell
 make drivers         Run the kernel's NVMe and bochs drivers on cbs, on Debian's 6.12, in QEMU
 make test            Build a test kernel, and run the test suites in QEMU
-                       FILTER=name or glob, SEED=number, SERIES=6.1 instead of 6.12
+                       FILTER=name or glob, SEED=number, SERIES=6.1 or newest instead of 6.12
 make test-all        Add the slow suites, the other test kernels and arm64; needs Debian 12
 make torture         Ten million operations at once on four CPUs
                        OPERATIONS=number, KCSAN=1 for the data race detector

@@ -47,11 +47,16 @@ static inline void hrtimer_setup(struct hrtimer *timer,
 }
 #endif
 
-/* The head of a function that generates the parameters for KUNIT_CASE_PARAM(). */
+/*
+ * For KUNIT_CASE_PARAM(): the head of a function that generates the parameters, and
+ * the index of the current one. Newer kernels count from 1, but this counts from 0.
+ */
 #if CBS_KERNEL < 618
 #define CBS_GENERATOR(name) const void *(name)(const void *prev, char *desc)
+#define cbs_param_index(test) ((test)->param_index)
 #else
 #define CBS_GENERATOR(name) const void *(name)(struct kunit *test, const void *prev, char *desc)
+#define cbs_param_index(test) (((test)->param_index ?: 1) - 1)
 #endif
 
 #endif /* _CBS_COMPAT_H */

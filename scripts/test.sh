@@ -59,7 +59,8 @@ run() {
 
 	# A suite may ask for more of its guest, in a comment.
 	read -ra options < <(sed -n 's/^\(#\| \*\) guest: //p' "$file") || true
-	guest+=("${options[@]}" -f "$top/tests/lib.sh" "$kernel" "$modules")
+	# Newer kernels run a module's suites as it loads only if they are told to.
+	guest+=(-a kunit.autorun=1 "${options[@]}" -f "$top/tests/lib.sh" "$kernel" "$modules")
 	case $file in
 	*.c) "${guest[@]}" "$top/scripts/guest/kunit.sh" "$suite" "$seed" "${parameters[@]}" ;;
 	*/guest/*) "${guest[@]}" "$file" "$seed" "${parameters[@]}" ;;

@@ -158,7 +158,7 @@ static struct trial *trial_create(struct kunit *test, enum cbs_test_kind kind)
 	struct trial *t = cbs_test_zalloc(test, sizeof(*t));
 
 	cbs_test_starve(0);
-	t->context = test->param_index;
+	t->context = cbs_param_index(test);
 	t->backing = cbs_test_backing(test, kind, 0, SIZE);
 	t->m = cbs_test_seq(test, SZ_8K);
 	return t;

@@ -327,14 +327,14 @@ static CBS_GENERATOR(shares)
 
 static void every_state_and_split_of_a_backed_pool(struct kunit *test)
 {
-	try_share(test, test->param_index & 1 ? KIND_IO : KIND_MEM, CBS_POOL_BEST_FIT,
-		  test->param_index & 2 ? 5 : 0, test->param_index, SHARES);
+	try_share(test, cbs_param_index(test) & 1 ? KIND_IO : KIND_MEM, CBS_POOL_BEST_FIT,
+		  cbs_param_index(test) & 2 ? 5 : 0, cbs_param_index(test), SHARES);
 }
 
 static void every_state_of_an_unbacked_pool(struct kunit *test)
 {
-	try_share(test, KIND_NONE, CBS_POOL_BEST_FIT, test->param_index & 2 ? 5 : 0,
-		  test->param_index, SHARES);
+	try_share(test, KIND_NONE, CBS_POOL_BEST_FIT, cbs_param_index(test) & 2 ? 5 : 0,
+		  cbs_param_index(test), SHARES);
 }
 
 static void every_state_and_split_of_a_default_pool(struct kunit *test)
@@ -345,9 +345,10 @@ static void every_state_and_split_of_a_default_pool(struct kunit *test)
 /* The edge of a word lies inside the pool. In every other share it is that of a bitmap too. */
 static void every_state_of_a_dense_pool(struct kunit *test)
 {
-	unsigned int edge = test->param_index & 1 ? 4096 : 64;
+	unsigned int edge = cbs_param_index(test) & 1 ? 4096 : 64;
 
-	try_share(test, KIND_NONE, CBS_POOL_DENSE, edge - GRAINS / 2, test->param_index, SHARES);
+	try_share(test, KIND_NONE, CBS_POOL_DENSE, edge - GRAINS / 2,
+		  cbs_param_index(test), SHARES);
 }
 
 static struct kunit_case cases[] = {

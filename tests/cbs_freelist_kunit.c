@@ -176,7 +176,7 @@ static void assert_blocks(struct cbs *cbs, struct cbs_model unseen)
 /* A flush stops at the first range that the CBS has, or has no block for. */
 static void flush_matches_bitmap(struct kunit *test)
 {
-	struct rig *r = rig_create(test, test->param_index ? WORD : TRIE_GRAIN);
+	struct rig *r = rig_create(test, cbs_param_index(test) ? WORD : TRIE_GRAIN);
 	struct cbs *cbs = cbs_test_zalloc(test, sizeof(*cbs));
 	struct cbs_config config = { .grain = r->listed.grain };
 	struct cbs_backing none = { .base = r->listed.base };

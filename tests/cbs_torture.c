@@ -477,7 +477,7 @@ static void run_arena(struct arena *arena, unsigned long count)
 static void torture(struct kunit *test, unsigned int flags)
 {
 	struct arena *arena = cbs_test_zalloc(test, sizeof(*arena));
-	unsigned int round = test->param_index;
+	unsigned int round = cbs_param_index(test);
 	bool dense = flags & CBS_POOL_DENSE;
 	struct cbs_pool_config config = {
 		.name = "torture",

@@ -177,8 +177,8 @@ int cbs_test_init(struct kunit *test)
 {
 	WRITE_ONCE(tester, current);
 	failures = 0;
-	cbs_test_reseed(jhash(test->name, strlen(test->name), seed) + test->param_index);
-	if (!test->param_index)
+	cbs_test_reseed(jhash(test->name, strlen(test->name), seed) + cbs_param_index(test));
+	if (!cbs_param_index(test))
 		kunit_info(test, "seed %u\n", seed);
 	return 0;
 }
