@@ -73,6 +73,7 @@ int cbs_init(struct cbs *cbs, const struct cbs_config *config)
 	cbs->callbacks = *cb;
 	cbs->callbacks.min_size = cb->min_size ?: cbs->grain;
 	cbs->notify = cb->on_new || cb->on_delete || cb->on_grow || cb->on_shrink;
+	cbs->extras = cbs->notify;
 	/* Only a pool has a lock to drop. */
 	cbs->budget = S64_MAX;
 	cbs_tree_init(&cbs->tree, false);

@@ -38,6 +38,8 @@ static int init_pool(struct cbs_pool *pool, const struct cbs_pool_config *config
 			return -ENOMEM;
 	}
 	cbs_tree_init(&pool->free.tree, flags & CBS_POOL_BEST_FIT);
+	pool->free.extras |= !!(flags & (CBS_POOL_BEST_FIT | CBS_POOL_DENSE));
+	pool->unusual = flags & (CBS_POOL_DEBUG | CBS_POOL_DENSE);
 	pool->free.tree.shapes = &pool->shapes;
 	cbs_spares_init(&pool->spans.spares, sizeof(struct cbs_span_block));
 	if (flags & CBS_POOL_DEBUG)

@@ -84,13 +84,14 @@ struct cbs_history {
  * @fair: Whether they are served in order of arrival.
  * @listing: Whether the list was in use when last looked at.
  * @debug: Whether it keeps @records.
+ * @unusual: Whether it has @debug or is dense. One test on the quick paths covers both.
+ * @caches_with_bins: How many of @caches have any.
  * @free: The addresses that can be allocated.
  * @spans: The addresses that belong to the pool, each a struct cbs_span_block.
  * @lost_parts: How many ranges that were lost to damage are counted in @parts.
  * @nr_banks: How many banks they are of.
  * @shapes: Those for which the tree of @free keeps hints.
  * @history: For debugfs.
- * @caches_with_bins: How many of @caches have any.
  * @cached: The sum of the sizes of the cached ranges, as each cache last reported it.
  * @peak_live: The most that a cache has seen in use, without the cached ranges.
  * @closed: A window in which no cache has a range, or takes one.
@@ -123,13 +124,14 @@ struct cbs_pool {
 	bool fair;
 	bool listing;
 	bool debug;
+	bool unusual;
+	atomic_t caches_with_bins;
 	struct cbs free;
 	struct cbs_tree spans;
 	unsigned long lost_parts;
 	unsigned long nr_banks;
 	struct cbs_history history;
 	struct cbs_shapes shapes;
-	atomic_t caches_with_bins;
 	u64 cached, peak_live;
 	struct cbs_range closed;
 	unsigned long closed_version, closed_failures;

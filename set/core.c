@@ -59,22 +59,29 @@ static noinline void report(struct cbs *cbs, struct cbs_block *block, u64 old)
 		cbs_core_call(cbs, cb->on_delete, block, old, new);
 }
 
-/* Unless a CBS is @plain, its index and its callbacks follow each change to a block. */
-static __always_inline void changed(struct cbs *cbs, struct cbs_block *block, u64 old, bool plain)
+/*
+ * The compiler makes a copy of each change for each kind of CBS. A PLAIN one has only
+ * the tree, and a DENSE one has bits too. ANY other may have listed ranges, an index
+ * and callbacks.
+ */
+enum kind { PLAIN, DENSE, ANY };
+
+static __always_inline void changed(struct cbs *cbs, struct cbs_block *block, u64 old,
+				    enum kind kind)
 {
 	cbs->version++;
-	if (!plain && cbs->notify)
+	if (kind == ANY && cbs->notify)
 		report(cbs, block, old);
 }
 
-static __always_inline void erase(struct cbs *cbs, struct cbs_block *block, bool plain)
+static __always_inline void erase(struct cbs *cbs, struct cbs_block *block, enum kind kind)
 {
 	u64 old = cbs_range_size(&block->range);
 
-	if (!plain && cbs->tree.indexed)
+	if (kind == ANY && cbs->tree.indexed)
 		cbs_index_erase(&cbs->tree.by_size, block);
 	cbs_tree_erase(&cbs->tree, block);
-	changed(cbs, block, old, plain);
+	changed(cbs, block, old, kind);
 }
 
 /*
@@ -83,33 +90,33 @@ static __always_inline void erase(struct cbs *cbs, struct cbs_block *block, bool
  */
 static __always_inline bool is_short(const struct cbs *cbs, struct cbs_range range)
 {
-	return unlikely(cbs->dense) && cbs_dense_in_one_word(cbs->dense, range) &&
+	return cbs_dense_in_one_word(cbs->dense, range) &&
 	       !cbs_banks_part_at(cbs, range.base) && !cbs_banks_part_at(cbs, range.limit);
 }
 
 static __always_inline void resize(struct cbs *cbs, struct cbs_block *block, struct cbs_range range,
-				   bool grow, bool plain)
+				   bool grow, enum kind kind)
 {
 	u64 old = cbs_range_size(&block->range);
 
-	if (!plain && is_short(cbs, range)) {
-		erase(cbs, block, plain);
+	if (kind == DENSE && is_short(cbs, range)) {
+		erase(cbs, block, kind);
 		cbs_dense_add(cbs->dense, range);
 		return;
 	}
 	cbs_tree_resize(&cbs->tree, block, range, grow);
-	if (!plain && cbs->tree.indexed)
+	if (kind == ANY && cbs->tree.indexed)
 		cbs_index_move(&cbs->tree.by_size, block, grow);
-	changed(cbs, block, old, plain);
+	changed(cbs, block, old, kind);
 }
 
 /* Add a range that touches no other. It needs a spare block, or else a backing. */
 static __always_inline void add_isolated(struct cbs *cbs, struct cbs_gap gap,
-					 struct cbs_range range, bool plain)
+					 struct cbs_range range, enum kind kind)
 {
 	struct cbs_block *block;
 
-	if (!plain && is_short(cbs, range)) {
+	if (kind == DENSE && is_short(cbs, range)) {
 		cbs_dense_add(cbs->dense, range);
 		cbs->version++;
 		return;
@@ -119,9 +126,9 @@ static __always_inline void add_isolated(struct cbs *cbs, struct cbs_gap gap,
 		return;
 	}
 	block = cbs_tree_insert(&cbs->tree, gap, range);
-	if (!plain && cbs->tree.indexed)
+	if (kind == ANY && cbs->tree.indexed)
 		cbs_index_insert(&cbs->tree.by_size, block);
-	changed(cbs, block, 0, plain);
+	changed(cbs, block, 0, kind);
 }
 
 /* Try for a spare block. Returns whether add_isolated() may be called. */
@@ -151,7 +158,7 @@ static int absorb_short(struct cbs *cbs, struct cbs_range *range)
 	return 0;
 }
 
-static __always_inline int insert(struct cbs *cbs, u64 base, u64 limit, gfp_t gfp, bool plain)
+static __always_inline int insert(struct cbs *cbs, u64 base, u64 limit, gfp_t gfp, enum kind kind)
 {
 	struct cbs_gap gap = cbs_tree_locate(&cbs->tree, base);
 	struct cbs_range range = { base, limit };
@@ -159,9 +166,9 @@ static __always_inline int insert(struct cbs *cbs, u64 base, u64 limit, gfp_t gf
 
 	if (gap.above && gap.above->range.base < limit)
 		return -EEXIST;
-	if (!plain && cbs->listed.count && cbs_lists_absorb(cbs, &range))
+	if (kind == ANY && cbs->listed.count && cbs_lists_absorb(cbs, &range))
 		return -EEXIST;
-	if (!plain && unlikely(cbs->dense) && absorb_short(cbs, &range))
+	if (kind == DENSE && absorb_short(cbs, &range))
 		return -EEXIST;
 
 	if (gap.below && gap.below->range.limit == base && !cbs_banks_part_at(cbs, base)) {
@@ -176,58 +183,71 @@ static __always_inline int insert(struct cbs *cbs, u64 base, u64 limit, gfp_t gf
 	if (!left && !right) {
 		if (!prepare_isolated(cbs, base, gfp))
 			return -ENOMEM;
-		add_isolated(cbs, gap, range, plain);
+		add_isolated(cbs, gap, range, kind);
 		return 0;
 	}
 	if (left && right)
-		erase(cbs, left >= right ? gap.above : gap.below, plain);
-	resize(cbs, left >= right ? gap.below : gap.above, range, true, plain);
+		erase(cbs, left >= right ? gap.above : gap.below, kind);
+	resize(cbs, left >= right ? gap.below : gap.above, range, true, kind);
 	return 0;
 }
 
 static noinline int insert_any(struct cbs *cbs, u64 base, u64 limit, gfp_t gfp)
 {
-	return insert(cbs, base, limit, gfp, false);
+	return insert(cbs, base, limit, gfp, ANY);
+}
+
+static noinline int insert_dense(struct cbs *cbs, u64 base, u64 limit)
+{
+	return insert(cbs, base, limit, 0, DENSE);
 }
 
 int cbs_core_insert(struct cbs *cbs, u64 base, u64 limit, gfp_t gfp)
 {
 	if (unlikely(!cbs_core_plain(cbs)))
-		return insert_any(cbs, base, limit, gfp);
-	return insert(cbs, base, limit, gfp, true);
+		return cbs->dense ? insert_dense(cbs, base, limit) :
+				    insert_any(cbs, base, limit, gfp);
+	return insert(cbs, base, limit, gfp, PLAIN);
 }
 
 static __always_inline int take(struct cbs *cbs, struct cbs_block *block, u64 base, u64 limit,
-				gfp_t gfp, bool plain)
+				gfp_t gfp, enum kind kind)
 {
 	struct cbs_range low = { block->range.base, base }, high = { limit, block->range.limit };
 	u64 left = cbs_range_size(&low), right = cbs_range_size(&high);
 
 	if (!left && !right) {
-		erase(cbs, block, plain);
+		erase(cbs, block, kind);
 		return 0;
 	}
 	if (left && right && !prepare_isolated(cbs, base, gfp))
 		return -ENOMEM;
-	resize(cbs, block, left >= right ? low : high, false, plain);
+	resize(cbs, block, left >= right ? low : high, false, kind);
 	if (left && right) {
 		struct cbs_range smaller = left >= right ? high : low;
 
-		add_isolated(cbs, cbs_tree_locate(&cbs->tree, smaller.base), smaller, plain);
+		add_isolated(cbs, cbs_tree_locate(&cbs->tree, smaller.base), smaller, kind);
 	}
+	return 0;
+}
+
+static noinline int take_dense(struct cbs *cbs, struct cbs_block *block, u64 base, u64 limit)
+{
+	if (block)
+		return take(cbs, block, base, limit, 0, DENSE);
+	cbs_dense_delete(cbs->dense, (struct cbs_range){ base, limit });
+	cbs->version++;
 	return 0;
 }
 
 static noinline int take_any(struct cbs *cbs, struct cbs_block *block, u64 base, u64 limit,
 			     gfp_t gfp)
 {
-	if (likely(block))
-		return take(cbs, block, base, limit, gfp, false);
-	if (!cbs->dense)
+	if (unlikely(cbs->dense))
+		return take_dense(cbs, block, base, limit);
+	if (unlikely(!block))
 		return cbs_lists_delete(cbs, base, limit);
-	cbs_dense_delete(cbs->dense, (struct cbs_range){ base, limit });
-	cbs->version++;
-	return 0;
+	return take(cbs, block, base, limit, gfp, ANY);
 }
 
 /*
@@ -239,14 +259,14 @@ int cbs_core_take(struct cbs *cbs, struct cbs_block *block, u64 base, u64 limit,
 {
 	if (unlikely(!block || !cbs_core_plain(cbs)))
 		return take_any(cbs, block, base, limit, gfp);
-	return take(cbs, block, base, limit, gfp, true);
+	return take(cbs, block, base, limit, gfp, PLAIN);
 }
 
 /* The copy of cbs_core_take() for the low end of a block. */
 void cbs_core_take_low(struct cbs *cbs, struct cbs_block *block, u64 limit)
 {
 	if (likely(cbs_core_plain(cbs)))
-		take(cbs, block, block->range.base, limit, 0, true);
+		take(cbs, block, block->range.base, limit, 0, PLAIN);
 	else
 		take_any(cbs, block, block->range.base, limit, 0);
 }
@@ -268,7 +288,7 @@ void cbs_core_drain(struct cbs *cbs, unsigned long count, gfp_t gfp)
 		struct cbs_range range = cbs_lists_pop(cbs);
 
 		cbs->budget -= cbs_tree_depth(&cbs->tree);
-		add_isolated(cbs, cbs_tree_locate(&cbs->tree, range.base), range, false);
+		add_isolated(cbs, cbs_tree_locate(&cbs->tree, range.base), range, ANY);
 	}
 }
 
@@ -342,7 +362,7 @@ bool cbs_core_valid(struct cbs *cbs)
 		if (spot.range.base < end ||
 		    (count++ && spot.range.base == end && !cbs_banks_part_at(cbs, end)) ||
 		    cbs_range_check(spot.range.base, spot.range.limit, cbs->grain) ||
-		    (spot.block && is_short(cbs, spot.range)) ||
+		    (spot.block && cbs->dense && is_short(cbs, spot.range)) ||
 		    (fl->grain && !cbs_list_covers(fl, spot.range.base, spot.range.limit)))
 			return false;
 	}

@@ -30,12 +30,12 @@ static inline bool cbs_core_backed(const struct cbs *cbs)
 /* Whether the tree by address is all that there is to keep up. */
 static inline bool cbs_core_plain(const struct cbs *cbs)
 {
-	return !(cbs->listed.count | (unsigned long)cbs->dense | cbs->notify | cbs->tree.indexed);
+	return !(cbs->listed.count | cbs->extras);
 }
 
 static inline u64 cbs_core_size(const struct cbs *cbs)
 {
-	return cbs->tree.size + cbs->listed.size + (unlikely(cbs->dense) ? cbs->dense->size : 0);
+	return cbs->tree.size + cbs->listed.size + cbs->short_size;
 }
 
 static inline unsigned long cbs_core_count(const struct cbs *cbs)

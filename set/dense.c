@@ -76,7 +76,7 @@ static __always_inline bool has_run_under(const struct cbs_bitmap *map, unsigned
 static __always_inline void step(const struct cbs_dense *dense)
 {
 	cbs_hook_visit();
-	--*dense->budget;
+	dense->cbs->budget--;
 }
 
 static noinline struct cbs_bitmap *find_bitmap(const struct cbs_dense *dense, s64 index)
@@ -174,7 +174,7 @@ static __always_inline void set_run(struct cbs_dense *dense, struct place at, st
 	struct cbs_bitmap *map = at.map;
 
 	*word_at(at) = word;
-	dense->size += (u64)length << dense->shift;
+	dense->cbs->short_size += (u64)length << dense->shift;
 	dense->count += 1L - merges;
 	with_run[0] |= BIT_ULL(at.w);
 	if (length + merges > 1) {
@@ -199,7 +199,7 @@ static __always_inline void clear_run(struct cbs_dense *dense, struct place at, 
 	struct cbs_bitmap *map = at.map;
 
 	*word_at(at) = word;
-	dense->size -= (u64)length << dense->shift;
+	dense->cbs->short_size -= (u64)length << dense->shift;
 	dense->count += remnants - 1L;
 	with_run[0] &= ~((u64)!word << at.w);
 	if (length + remnants > 1)
@@ -401,7 +401,7 @@ bool cbs_dense_search(const struct cbs_dense *dense, const struct cbs_query *q,
 		bit = starts & aligned ? first_bit(starts & aligned, down) :
 					 first_bit(starts, !down);
 		range = range_of(dense, at, run_at(*word_at(at), bit));
-		*dense->budget -= q->filter ? q->filter->steps : 0;
+		dense->cbs->budget -= q->filter ? q->filter->steps : 0;
 		/* The window may have shrunk, but cbs_place() goes by that of @q. */
 		if (range.base < window.limit && range.limit > window.base &&
 		    cbs_place(q, &range, &addr)) {
@@ -409,7 +409,7 @@ bool cbs_dense_search(const struct cbs_dense *dense, const struct cbs_query *q,
 			break;
 		}
 		cbs_range_pass(&window, &range, down);
-		if (*dense->budget <= 0) {
+		if (dense->cbs->budget <= 0) {
 			cbs_search_narrow(search, q, window);
 			return false;
 		}
@@ -428,7 +428,7 @@ struct cbs_dense *cbs_dense_create(struct cbs *cbs)
 
 	if (!dense)
 		return NULL;
-	dense->budget = &cbs->budget;
+	dense->cbs = cbs;
 	dense->shift = __ffs64(cbs->grain);
 	return dense;
 }
@@ -511,7 +511,7 @@ bool cbs_dense_cover(struct cbs_dense *dense, struct hlist_head *stock)
 			rb_insert_augmented(&map->node, &dense->bitmaps, &augment);
 			dense->nr_bitmaps++;
 		}
-		if (*dense->budget <= 0)
+		if (dense->cbs->budget <= 0)
 			return false;
 	}
 	return true;
@@ -534,8 +534,8 @@ bool cbs_dense_prune(struct cbs_dense *dense, const struct cbs_tree *spans, u64 
 			dense->recent[(u64)map->index % CBS_DENSE_RECENT] = NULL;
 			free_bitmap(map);
 		}
-		*dense->budget -= cbs_tree_depth(spans);
-		if (*dense->budget <= 0 && index <= last) {
+		dense->cbs->budget -= cbs_tree_depth(spans);
+		if (dense->cbs->budget <= 0 && index <= last) {
 			*addr = (u64)index * BITMAP_GRAINS << dense->shift;
 			return false;
 		}
@@ -597,5 +597,5 @@ bool cbs_dense_valid(const struct cbs_dense *dense)
 	if (dense->lowest && dense->lowest != next_bitmap(dense, 0, 1, false))
 		return false;
 	return count == dense->nr_bitmaps && !recent && runs == dense->count &&
-	       grains << dense->shift == dense->size;
+	       grains << dense->shift == dense->cbs->short_size;
 }

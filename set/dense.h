@@ -17,9 +17,8 @@ struct cbs_bitmap;
  * struct cbs_dense - The short ranges of a CBS.
  * @bitmaps: Its bitmaps, in address order.
  * @lowest: The first of them that has a run, or NULL if that is not known.
- * @budget: That of the CBS. A walk through @bitmaps takes its steps from it.
+ * @cbs: The CBS. It has the size of the short ranges, and the budget of steps.
  * @shift: The log2 of the grain.
- * @size: The bytes in its ranges.
  * @count: The number of its ranges.
  * @nr_bitmaps: The number of @bitmaps.
  * @reserve: How many blocks the CBS must hold for its other ranges, spare or in use.
@@ -28,9 +27,8 @@ struct cbs_bitmap;
 struct cbs_dense {
 	struct rb_root bitmaps;
 	struct cbs_bitmap *lowest;
-	s64 *budget;
+	struct cbs *cbs;
 	unsigned int shift;
-	u64 size;
 	unsigned long count, nr_bitmaps, reserve;
 	struct cbs_bitmap *recent[CBS_DENSE_RECENT];
 };

@@ -142,6 +142,8 @@ struct cbs {
 	/* private: */
 	u64 grain;
 	bool notify;
+	/* Whether it has callbacks, an index by size, or bits. One test covers all three. */
+	bool extras;
 	/* The task that is in a callback or an iterator, to refuse its re-entry. */
 	struct task_struct *caller;
 	/* The steps that are left before a long operation must pause. */
@@ -151,6 +153,8 @@ struct cbs {
 	struct cbs_listed listed;
 	/* Set by a dense pool, which keeps its short ranges here. See set/dense.c. */
 	struct cbs_dense *dense;
+	/* The bytes in those ranges. It is here so that adding it up needs no branch. */
+	u64 short_size;
 	/* Set by a pool that has banks. See set/bank.h. */
 	const struct cbs_tree *spans;
 	struct cbs_tree tree;

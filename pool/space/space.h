@@ -185,7 +185,7 @@ static __always_inline int cbs_space_take(struct cbs_pool *pool, struct cbs_supp
 	if (unlikely(err))
 		return err;
 	cbs_space_count(pool, 1);
-	if (unlikely(pool->debug))
+	if (!quick && unlikely(pool->debug))
 		cbs_debug_add(pool, range, gfp);
 	return 0;
 }
@@ -233,10 +233,13 @@ static __always_inline int cbs_space_alloc(struct cbs_pool *pool, struct cbs_sup
 	struct cbs_spot own = {}, *spot = quick ? &own : &progress->search.best;
 	int err;
 
-	if (quick && unlikely(pool->free.dense) &&
-	    cbs_core_take_short(&pool->free, q->size, addr)) {
-		cbs_space_count(pool, 1);
-		return 0;
+	if (quick && unlikely(pool->unusual)) {
+		if (pool->debug)
+			return -EAGAIN;
+		if (cbs_core_take_short(&pool->free, q->size, addr)) {
+			cbs_space_count(pool, 1);
+			return 0;
+		}
 	}
 	err = quick ? cbs_space_search_quickly(pool, q, spot) : cbs_space_search(pool, q, progress);
 	if (likely(!err))
@@ -275,9 +278,15 @@ static __always_inline int cbs_space_give_back(struct cbs_pool *pool, struct cbs
 /* Free a whole allocation. */
 static __always_inline int cbs_space_free(struct cbs_pool *pool, struct cbs_range range)
 {
+	bool unusual = pool->unusual;
 	int err;
 
-	if (unlikely(pool->debug))
+	if (unlikely(unusual) && !pool->debug && cbs_space_span(pool, range) &&
+	    cbs_core_insert_short(&pool->free, range)) {
+		cbs_waiters_offer(pool, range);
+		return 0;
+	}
+	if (unlikely(unusual) && pool->debug)
 		err = cbs_space_check_allocated(pool, range);
 	else if (likely(cbs_space_span(pool, range)))
 		err = cbs_core_seek(&pool->free, range.base);
@@ -285,10 +294,6 @@ static __always_inline int cbs_space_free(struct cbs_pool *pool, struct cbs_rang
 		err = -ERANGE;
 	if (unlikely(err))
 		return err;
-	if (unlikely(pool->free.dense) && cbs_core_insert_short(&pool->free, range)) {
-		cbs_waiters_offer(pool, range);
-		return 0;
-	}
 	return cbs_space_give_back(pool, range, 0, CBS_GFP_ATOMIC);
 }
 
