@@ -2,6 +2,7 @@
 /* The exported calls that give a pool addresses, and take them away. */
 
 #include <linux/export.h>
+#include <linux/log2.h>
 #include <linux/slab.h>
 
 #include "args.h"
@@ -28,14 +29,39 @@ static struct cbs_spares try_for_span_block(struct cbs_pool *pool)
 	return fresh;
 }
 
-/* A dense pool's reserve follows its spans. Give back at once what it no longer needs. */
+/*
+ * Give a dense pool's lookup table an entry for each bitmap. The table only saves time,
+ * so this may fail.
+ */
+static void resize_lookup_table(struct cbs_pool *pool)
+{
+	struct cbs_dense *dense = pool->free.dense;
+	unsigned long irq = cbs_pool_lock(pool);
+	unsigned long count = roundup_pow_of_two(clamp(dense->nr_bitmaps, 1UL, CBS_DENSE_RECENT));
+	bool right = count == dense->nr_recent;
+	struct cbs_bitmap **table;
+
+	cbs_pool_unlock(pool, irq);
+	table = right ? NULL : kcalloc(count, sizeof(*table), cbs_slab_gfp(GFP_KERNEL));
+	if (!table)
+		return;
+	irq = cbs_pool_lock(pool);
+	swap(dense->recent, table);
+	dense->nr_recent = count;
+	cbs_pool_unlock(pool, irq);
+	kfree(table);
+}
+
+/* A dense pool's metadata follows its spans. Give back at once what it no longer needs. */
 static void end_call(struct cbs_call *call, int err, struct cbs_spares *fresh)
 	__releases(&call->pool->lock)
 {
 	cbs_call_end(call, err);
 	cbs_spares_trim(fresh, 0);
-	if (call->pool->free.dense)
+	if (call->pool->free.dense) {
 		cbs_pool_drain_lists(call->pool, GFP_KERNEL);
+		resize_lookup_table(call->pool);
+	}
 }
 
 struct add_call {

@@ -135,10 +135,15 @@ static __always_inline u64 *word_at(struct place at)
 	return &at.map->bits->word[at.w];
 }
 
+static __always_inline struct cbs_bitmap **recent_at(const struct cbs_dense *dense, s64 index)
+{
+	return &dense->recent[index & (dense->nr_recent - 1)];
+}
+
 static __always_inline struct place word_of(struct cbs_dense *dense, u64 grain)
 {
 	s64 index = grain / BITMAP_GRAINS;
-	struct cbs_bitmap **recent = &dense->recent[(u64)index % CBS_DENSE_RECENT];
+	struct cbs_bitmap **recent = recent_at(dense, index);
 
 	if (unlikely(!*recent || (*recent)->index != index))
 		*recent = find_bitmap(dense, index);
@@ -428,6 +433,12 @@ struct cbs_dense *cbs_dense_create(struct cbs *cbs)
 
 	if (!dense)
 		return NULL;
+	dense->nr_recent = 1;
+	dense->recent = kcalloc(1, sizeof(*dense->recent), cbs_slab_gfp(GFP_KERNEL));
+	if (!dense->recent) {
+		kfree(dense);
+		return NULL;
+	}
 	dense->cbs = cbs;
 	dense->shift = __ffs64(cbs->grain);
 	return dense;
@@ -449,6 +460,7 @@ void cbs_dense_destroy(struct cbs_dense *dense)
 		free_bitmap(map);
 		cond_resched();
 	}
+	kfree(dense->recent);
 	kfree(dense);
 }
 
@@ -531,7 +543,7 @@ bool cbs_dense_prune(struct cbs_dense *dense, const struct cbs_tree *spans, u64 
 		if (!span || index_of(dense, span->range.base) >= index) {
 			rb_erase_augmented(&map->node, &dense->bitmaps, &augment);
 			dense->nr_bitmaps--;
-			dense->recent[(u64)map->index % CBS_DENSE_RECENT] = NULL;
+			*recent_at(dense, map->index) = NULL;
 			free_bitmap(map);
 		}
 		dense->cbs->budget -= cbs_tree_depth(spans);
@@ -552,7 +564,7 @@ u64 cbs_dense_largest(const struct cbs_dense *dense)
 
 size_t cbs_dense_bytes(const struct cbs_dense *dense)
 {
-	return sizeof(*dense) +
+	return sizeof(*dense) + dense->nr_recent * sizeof(*dense->recent) +
 	       dense->nr_bitmaps * (sizeof(struct cbs_bitmap) + sizeof(struct bits));
 }
 
@@ -585,12 +597,12 @@ bool cbs_dense_valid(const struct cbs_dense *dense)
 	u64 grains = 0;
 	int i;
 
-	for (i = 0; i < CBS_DENSE_RECENT; i++)
+	for (i = 0; i < dense->nr_recent; i++)
 		recent += !!dense->recent[i];
 	for (; map; map = bitmap_of(rb_next(&map->node))) {
 		if (map->index <= before || !bitmap_valid(map, &grains, &runs))
 			return false;
-		recent -= dense->recent[(u64)map->index % CBS_DENSE_RECENT] == map;
+		recent -= *recent_at(dense, map->index) == map;
 		before = map->index;
 		count++;
 	}

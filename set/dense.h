@@ -8,8 +8,8 @@
 /* A word has a bit for each of this many grains, on 32-bit machines too. */
 #define CBS_WORD_GRAINS	64
 
-/* Enough for a pool of 262,144 grains never to miss. */
-#define CBS_DENSE_RECENT	64
+/* The most entries in the table of recent bitmaps: enough for the largest span. */
+#define CBS_DENSE_RECENT	4096UL
 
 struct cbs_bitmap;
 
@@ -23,6 +23,8 @@ struct cbs_bitmap;
  * @nr_bitmaps: The number of @bitmaps.
  * @reserve: How many blocks the CBS must hold for its other ranges, spare or in use.
  * @recent: Bitmaps that were looked up, by the low bits of their index, to save a descent.
+ *	Any entry may be NULL, so an empty table can replace it at any time.
+ * @nr_recent: The number of entries in @recent, a power of two.
  */
 struct cbs_dense {
 	struct rb_root bitmaps;
@@ -30,7 +32,8 @@ struct cbs_dense {
 	struct cbs *cbs;
 	unsigned int shift;
 	unsigned long count, nr_bitmaps, reserve;
-	struct cbs_bitmap *recent[CBS_DENSE_RECENT];
+	struct cbs_bitmap **recent;
+	unsigned long nr_recent;
 };
 
 static inline bool cbs_dense_in_one_word(const struct cbs_dense *dense, struct cbs_range range)
