@@ -49,6 +49,7 @@ check() {
 in_user_mode() {
 	TIME_LIMIT=1200 on um-6.12 cbs_exhaustive grains=12
 	on um-6.12 cbs_steps ranges=100000
+	on um-6.12 cbs_dense grains=16777216
 }
 
 # shellcheck disable=SC2317 # called by check
