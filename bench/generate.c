@@ -66,6 +66,19 @@ static void three_alignments(struct cbs_event *event)
 	event->size = (1 + below(2 * event->align / GRAIN)) * GRAIN;
 }
 
+/* Make room for the events, and for a last burst of @burst frees and allocations. */
+static struct cbs_event *start_events(struct job *job, u32 slots, size_t setup, size_t timed,
+				      u32 burst)
+{
+	job->setup = setup;
+	job->work.slots = slots;
+	job->work.count = setup + timed;
+	job->work.events = vzalloc(array_size(job->work.count + 2 * burst,
+					      sizeof(*job->work.events)));
+	prandom_seed_state(&state, SEED);
+	return job->work.events;
+}
+
 /*
  * Make @live allocations, then replace them for ever: one at random, or the
  * oldest @burst. The setup replaces them twice over, to age the pool.
@@ -76,18 +89,13 @@ static int churn(struct job *job, size_t timed, u32 live, u32 burst,
 	struct cbs_event *event, *end, *current_of;
 	u32 slot, first = 0, i;
 
-	job->setup = 5 * (size_t)live;
-	job->work.slots = live;
-	job->work.count = job->setup + timed;
-	job->work.events = vzalloc(array_size(job->work.count + 2 * burst, sizeof(*event)));
+	event = start_events(job, live, 5 * (size_t)live, timed, burst);
 	current_of = kvcalloc(live, sizeof(*current_of), GFP_KERNEL);
-	if (!job->work.events || !current_of) {
+	if (!event || !current_of) {
 		kvfree(current_of);
 		return -ENOMEM;
 	}
 
-	prandom_seed_state(&state, SEED);
-	event = job->work.events;
 	for (slot = 0; slot < live; slot++) {
 		current_of[slot].slot = slot;
 		choose(&current_of[slot]);
@@ -112,15 +120,10 @@ static int alternate(struct job *job, size_t timed, u32 count)
 	struct cbs_event *event, *end;
 	u32 i, other;
 
-	job->setup = 2 * count;
-	job->work.slots = 2 * count;
-	job->work.count = job->setup + timed;
-	job->work.events = vzalloc(array_size(job->work.count + 2 * count, sizeof(*event)));
-	if (!job->work.events)
+	event = start_events(job, 2 * count, 2 * count, timed, count);
+	if (!event)
 		return -ENOMEM;
 
-	prandom_seed_state(&state, SEED);
-	event = job->work.events;
 	for (i = 0; i < 2 * count; i++)
 		*event++ = (struct cbs_event){ .size = GRAIN, .slot = i };
 	for (end = job->work.events + job->work.count; event < end; event += 2 * count) {
@@ -145,17 +148,12 @@ static int scattered_ids(struct job *job, size_t timed, u32 count)
 
 	job->ids = true;
 	job->space = count * GRAIN;
-	job->setup = count;
-	job->work.slots = count;
-	job->work.count = job->setup + timed;
-	job->work.events = vzalloc(array_size(job->work.count + 2 * burst, sizeof(*event)));
-	if (!job->work.events || !order) {
+	event = start_events(job, count, count, timed, burst);
+	if (!event || !order) {
 		kvfree(order);
 		return -ENOMEM;
 	}
 
-	prandom_seed_state(&state, SEED);
-	event = job->work.events;
 	for (i = 0; i < count; i++) {
 		order[i] = i;
 		*event++ = (struct cbs_event){ GRAIN, .slot = i };
