@@ -47,7 +47,7 @@ def tracefs() -> Iterator[Path]:
         try:
             yield Path(place)
         finally:
-            # In a session of its own, so that a second Ctrl-C does not reach it.
+            # Detached from the terminal, so that a second Ctrl-C does not reach it.
             subprocess.run(["umount", "-l", place], start_new_session=True)
     finally:
         os.rmdir(place)
