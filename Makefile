@@ -25,8 +25,10 @@ make demo            Run the sample drivers on Debian's stock kernel, in QEMU
                        SERIES=6.12 for that kernel, SERIES=newest for Debian unstable's
                        GUEST_ARCH=arm64 for an arm64 kernel; both also for replay and shell
 make drivers         Run the kernel's NVMe and bochs drivers on cbs, on Debian's 6.12, in QEMU
-make test            Build a test kernel, and run the test suites in QEMU
-                       FILTER=name or glob, SEED=number, SERIES=6.1 or newest instead of 6.12
+make check           Run the test suites that need no QEMU, natively in User-Mode Linux
+                       FILTER=name or glob, SEED=number, EFFORT=percent
+make test            Run the test suites in QEMU, with KASAN, UBSAN and lockdep
+                       FILTER, SEED and EFFORT likewise; SERIES=6.1 or newest instead of 6.12
 make test-all        Add the slow suites, the other test kernels and arm64; needs Debian 12
 make torture         Ten million operations at once on four CPUs
                        OPERATIONS=number, KCSAN=1 for the data race detector
@@ -44,19 +46,19 @@ make clean           Remove what was built here; the cache of kernels stays
 
 On Debian 12 and 13, the targets from deb to lint install the tools that they need,
 and say so. Elsewhere, set KERNEL to a built kernel tree (demo, replay, shell, lint)
-and KERNEL_SRC to a clean one (test, bench, htmldocs, lint).
+and KERNEL_SRC to a clean one (check, test, bench, htmldocs, lint).
 Kernels are kept in CBS_CACHE (default: ~/.cache/cbs).
 endef
 export HELP
 
 .DEFAULT_GOAL := modules
-.PHONY: modules install uninstall deb demo shell test test-all torture coverage replay bench
+.PHONY: modules install uninstall deb demo shell check test test-all torture coverage replay bench
 .PHONY: drivers htmldocs lint clean help
 .PHONY: check-module-paths check-guest-paths
 
 # Before anything is installed or built: the kernel's build system cannot use every path.
 modules: check-module-paths
-demo drivers shell test test-all torture coverage replay bench lint: check-guest-paths
+demo drivers shell check test test-all torture coverage replay bench lint: check-guest-paths
 
 check-module-paths:
 	@cd scripts && bash -c '. ./lib.sh; check_checkout; check_tree KDIR'
@@ -88,6 +90,9 @@ drivers:
 
 shell:
 	@scripts/demo.sh $(if $(filter-out 0,$(GDB)),test-6.12 shell -g,$(STOCK) shell)
+
+check:
+	@scripts/test.sh um-6.12
 
 test:
 	@scripts/test.sh test-$(TEST_SERIES)

@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0-only
 #
 # drivers.sh [p2pdma]: run the kernel's own drivers on cbs. By default they are NVMe
-# behind an IOMMU and bochs, on Debian's kernel. p2pdma needs a kernel of its own.
+# behind an IOMMU and bochs, on Debian's kernel. p2pdma needs the test kernel.
 
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
@@ -13,12 +13,12 @@ stock)
 	[ -z "${KERNEL:-}" ] || die "this runs only on Debian's 6.12: unset KERNEL"
 	need_compiler
 	need xz-utils:xz 'libdrm-dev:<libdrm/drm.h>'
-	drivers=(nvme bochs) programs=(disk display) config=(CONFIG_CBS_TTM=m)
+	kernel=stock-6.12 drivers=(nvme bochs) programs=(disk display) config=(CONFIG_CBS_TTM=m)
 	# No device gets a DMA domain before the patch is in.
 	options=(-d iommu -d nvme -d bochs -a iommu.passthrough=1)
 	;;
 p2pdma)
-	drivers=(nvme) programs=(disk p2pmem) config=() options=(-d nvme-cmb)
+	kernel=test-6.12 drivers=(nvme) programs=(disk p2pmem) config=() options=(-d nvme-cmb)
 	;;
 *) die "usage: drivers.sh [p2pdma]" ;;
 esac
@@ -41,7 +41,7 @@ copy_driver() {
 	done
 }
 
-kernel=$("$top/scripts/kernel.sh" "$name-6.12")
+kernel=$("$top/scripts/kernel.sh" "$kernel")
 say "Building cbs.ko, and what puts the kernel's drivers on it"
 modules=$("$top/scripts/build.sh" "$kernel" drivers CONFIG_CBS_DRIVERS=m "${config[@]}")
 for driver in "${drivers[@]}"; do

@@ -8,7 +8,8 @@
 #   stock          Debian's default kernel, or the built tree in $KERNEL
 #   stock-SERIES   Debian's kernel of that series, as in stock-6.12, or $KERNEL
 #   source-SERIES  Debian's kernel source, or the clean tree in $KERNEL_SRC
-#   CONFIG-SERIES  that source built with configs/CONFIG.config, as in test-6.12
+#   CONFIG-SERIES  that source built with configs/CONFIG.config, as in test-6.12,
+#                  or with configs/CONFIG-SERIES.config if there is one
 #
 # The series "newest" is the one in Debian's unstable release. With -arm64 at the
 # end of its name, a stock kernel is the one for that architecture.
@@ -176,9 +177,9 @@ build_kernel() {
 		arch=um target=linux image=linux
 		cp "$top/scripts/configs/um.h" "$dir"
 		kmake+=(CFLAGS_registers.o="-include $dir/um.h")
-	elif [ "$config" = p2pdma ]; then
-		cp "$top/scripts/configs/p2pdma.h" "$dir"
-		kmake+=(CFLAGS_p2pdma.o="-include $dir/p2pdma.h")
+	elif [ "$config" = test-6.12 ]; then
+		cp "$top/scripts/configs/test-6.12.h" "$dir"
+		kmake+=(CFLAGS_p2pdma.o="-include $dir/test-6.12.h")
 	fi
 	kmake+=(ARCH="$arch")
 
@@ -203,7 +204,8 @@ built() {
 	local config=$1 src key dir
 
 	[ -f "$top/scripts/configs/$config.config" ] || die "no kernel is called $config-$2"
-	need flex bison bc perl
+	[ ! -f "$top/scripts/configs/$1-$2.config" ] || config=$1-$2
+	need flex bison bc perl lz4
 	src=$(source_tree "$2")
 	key=$({
 		echo "$src"
@@ -212,7 +214,7 @@ built() {
 		options "$config"
 		[ ! -f "$top/scripts/configs/$config.h" ] || cat "$top/scripts/configs/$config.h"
 	} | sha256sum | cut -c-12)
-	dir=$cache/$config-$2-$key
+	dir=$cache/$1-$2-$key
 	locked "$dir" build_kernel "$dir" "$src" "$config"
 	echo "$dir"
 }

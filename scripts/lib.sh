@@ -28,6 +28,25 @@ make_tmp() {
 	trap 'rm -rf "$tmp"' EXIT
 }
 
+# in_background COMMAND...: start it, and set $! to its process. If it is still running when
+# the script ends, it ends too, with all that it has started. This follows make_tmp.
+in_background() {
+	set -m
+	"$@" </dev/null &
+	set +m
+	groups+=("-$!")
+	trap 'kill -- "${groups[@]}" 2>/dev/null || true; rm -rf "$tmp"' EXIT
+}
+
+# build_kernels NAME...: in whatever time is left idle. Whoever needs one reports a failure.
+build_kernels() {
+	local name
+
+	for name; do
+		nice -n 19 "$top/scripts/kernel.sh" "$name" &>/dev/null || true
+	done
+}
+
 # The kernel's makefiles put paths into rules and commands without quoting them.
 # These characters break the path of a kernel; a module's is also a pattern and a target.
 unfit_for_kernel=$' \t\n\r\v\f"#$&\'():;<>\\`|'
@@ -119,6 +138,11 @@ need() {
 
 need_compiler() {
 	need gcc make 'libc6-dev:<stdio.h>' 'libelf-dev:<gelf.h>'
+}
+
+# arch_of KERNEL_DIR: the ARCH with which to build modules for it.
+arch_of() {
+	sed -n 's/^# Linux\/\([a-z0-9_]*\) .* Kernel Configuration$/\1/p' "$1/build/.config"
 }
 
 # copy_files DIR FILE...: copy files of the checkout to the same paths under DIR.

@@ -1,7 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-only
 # test-all.sh [--after-test]: run the suites on every supported kernel, and add up
-# the results. The option leaves out those that "make test" has just run.
+# the results. The option leaves out what "make check" and "make test" have just run.
 
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
@@ -46,8 +46,9 @@ check() {
 }
 
 # This keeps one CPU busy for minutes.
+# shellcheck disable=SC2317 # called by in_background
 in_user_mode() {
-	TIME_LIMIT=1200 on um-6.12 cbs_exhaustive grains=12
+	TIME_LIMIT=2400 on um-6.12 cbs_exhaustive grains=12
 	on um-6.12 cbs_steps ranges=100000
 	on um-6.12 cbs_dense grains=16777216
 }
@@ -57,37 +58,26 @@ build_tiny() {
 	"$top/scripts/build.sh" "$("$top/scripts/kernel.sh" tiny-6.12)" plain KCFLAGS=-Werror
 }
 
-# Each of these is at most one guest, so they fit beside it.
-single_guests() {
-	on test-6.12 cbs_exhaustion ranges=100000
-	check 'the samples on arm64' env -u KERNEL "$top/scripts/demo.sh" stock-6.12-arm64
-	check 'a replay on a stock 6.12' env -u PICTURE -u FIT -u GRAIN \
-		TRACE="$top/tests/release/v1.trace" "$top/scripts/replay.sh" stock-6.12
-	check 'p2pdma under failslab' "$top/scripts/drivers.sh" p2pdma
-	check 'the build with no SMP, debugfs, tracing, PCI or KUnit' build_tiny
-}
+in_background build_kernels um-6.12 test-6.12 i386-6.1 rt-6.12 tiny-6.12
+if [ "${1:-}" != --after-test ]; then
+	on um-6.12 ''
+	on test-6.12 ''
+fi
+in_background in_user_mode &>"$tmp/user-mode"
+user_mode=$!
 
-# The first suites need two kernels. The rest are built in whatever time is left idle.
-"$top/scripts/kernel.sh" test-6.12 >/dev/null
-"$top/scripts/kernel.sh" um-6.12 >/dev/null
-set -m
-for kernel in p2pdma-6.12 tiny-6.12 test-6.1 i386-6.12 rt-6.12; do
-	nice -n 19 "$top/scripts/kernel.sh" $kernel || true
-done </dev/null &>/dev/null &
-builder=$!
-set +m
-trap 'kill -- -$builder 2>/dev/null || true; rm -rf "$tmp"' EXIT
-
-in_guests='cbs|cbs_*|debugfs|memory|lifetimes|torture'
-[ "${1:-}" = --after-test ] || on test-6.12 ''
 on test-6.12 'lifetimes|loading|replay|release_tracing|packaging|in_tree|paths'
-# Nothing goes through the pipe. It runs both in the foreground, where Ctrl-C reaches them.
-# shellcheck disable=SC2260
-in_user_mode &>"$tmp/user-mode" | single_guests
-cat "$tmp/user-mode"
-on test-6.1 "$in_guests|loading"
-on i386-6.12 "$in_guests"
+on test-6.12 cbs_exhaustion ranges=100000
+check 'the samples on arm64' env -u KERNEL "$top/scripts/demo.sh" stock-6.12-arm64
+check 'a replay on a stock 6.12' env -u PICTURE -u FIT -u GRAIN \
+	TRACE="$top/tests/release/v1.trace" "$top/scripts/replay.sh" stock-6.12
+check 'p2pdma under failslab' "$top/scripts/drivers.sh" p2pdma
+in_guests='cbs|cbs_*|debugfs|memory|lifetimes|torture'
+on i386-6.1 "$in_guests|loading"
 on rt-6.12 "$in_guests|runner"
+check 'the build with no SMP, debugfs, tracing, PCI or KUnit' build_tiny
+wait $user_mode || fail 'the long runs in User-Mode Linux'
+cat "$tmp/user-mode"
 
 cat "$tmp/failures"
 read -r passed failed < <(awk '{ p += $1; f += $2 } END { print p, f }' "$tmp/counts")

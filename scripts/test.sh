@@ -11,6 +11,7 @@
 #   tests/host/NAME.sh   a script that runs here
 #
 # A script with a "# slow:" line runs only if there is a filter that it matches.
+# A suite with a "# qemu:" line does not run in User-Mode Linux.
 # All of them report in KTAP, which the kernel's own parser reads.
 
 # shellcheck source=scripts/lib.sh
@@ -22,11 +23,18 @@ seed=${SEED:-1}
 [[ $seed =~ ^[0-9]{1,9}$ ]] || die "SEED is '$seed', not a number of up to 9 digits"
 seed=$((10#$seed))
 
+# The random tests are long where they run natively, and short where they are emulated.
+native='' effort=40
+[[ $name != um-* ]] || native=1 effort=300
+effort=${EFFORT:-$effort}
+[[ $effort =~ ^[1-9][0-9]{0,4}$ ]] || die "EFFORT is '$effort', not a percentage from 1 to 99999"
+
 declare -A sources
 suites=() all=()
 for file in "$top"/tests/{host,guest}/*.sh "$top"/{,tests/}*_kunit.c; do
 	[ -e "$file" ] || continue
 	suite=$(basename "${file%.*}" _kunit)
+	[ -z "$native" ] || ! grep -qE '^(#| \*) qemu: ' "$file" || continue
 	sources[$suite]=$file
 	all+=("$suite")
 	if [ -z "${FILTER:-}" ] && grep -q '^# slow: ' "$file"; then
@@ -36,12 +44,13 @@ for file in "$top"/tests/{host,guest}/*.sh "$top"/{,tests/}*_kunit.c; do
 		suites+=("$suite")
 	fi
 done
-[ ${#suites[@]} != 0 ] || die "no suite matches '${FILTER:-}'; there are: ${all[*]}"
+[ ${#suites[@]} != 0 ] || die "no suite matches '${FILTER:-}'; ${native:+without QEMU }there are: ${all[*]}"
 
 check_paths
 # Some suites build modules in a temporary directory.
 (check_path "${TMPDIR:-}" "$unfit_for_module" '') 2>/dev/null || unset TMPDIR
-need python3 qemu-system-x86:qemu-system-x86_64
+need python3
+[ -n "$native" ] || need qemu-system-x86:qemu-system-x86_64
 kernel=$("$top/scripts/kernel.sh" "$name")
 parser=$("$top/scripts/kernel.sh" "source-${name##*-}")/tools/testing/kunit/kunit.py
 say "Building the modules for $name"
@@ -60,7 +69,7 @@ run() {
 	# A suite may ask for more of its guest, in a comment.
 	read -ra options < <(sed -n 's/^\(#\| \*\) guest: //p' "$file") || true
 	# Newer kernels run a module's suites as it loads only if they are told to.
-	guest+=(-a kunit.autorun=1 "${options[@]}" -f "$top/tests/lib.sh" "$kernel" "$modules")
+	guest+=(-a kunit.autorun=1 -a "cbs_effort=$effort" "${options[@]}" -f "$top/tests/lib.sh" "$kernel" "$modules")
 	case $file in
 	*.c) "${guest[@]}" "$top/scripts/guest/kunit.sh" "$suite" "$seed" "${parameters[@]}" ;;
 	*/guest/*) "${guest[@]}" "$file" "$seed" "${parameters[@]}" ;;
@@ -105,7 +114,8 @@ judge() {
 }
 
 # The longest start first, so that no CPU is idle while the last one runs.
-longest='packaging|in_tree|torture|cbs_pool|cbs_wait|cbs_steps|lifetimes|debugfs'
+longest='packaging|in_tree|replay|loading|runner|torture|release|lifetimes|debugfs'
+longest+='|cbs_(pauses|pool|spans|wait|steps)'
 mapfile -t queue < <(printf '%s\n' "${suites[@]}" | grep -xE "$longest" || true
 	printf '%s\n' "${suites[@]}" | grep -vxE "$longest" || true)
 

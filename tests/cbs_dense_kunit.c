@@ -356,7 +356,7 @@ static void compare_twins(struct kunit *test, u64 base, u64 grain)
 		c.verb = ALLOC_AT;
 		KUNIT_ASSERT_EQ(test, make_on_both(&t, c), 0);
 	}
-	for (step = 0; step < 6000; step++) {
+	for (step = 0; step < max(cbs_test_scale(6000), 6000UL); step++) {
 		struct call c = random_call(&t);
 
 		cbs_test_vary_budget();

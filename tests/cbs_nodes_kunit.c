@@ -225,13 +225,13 @@ static void world_empty(void)
 static void run_model(struct kunit *test, unsigned int flags, unsigned int second_round)
 {
 	static const unsigned int starvation[] = { 0, 100, 60 };
-	unsigned int round, step;
+	unsigned int steps = max(cbs_test_scale(450), 450UL), round, step;
 
 	/* The last round has allocations without a node too, and two spans. */
 	for (round = 0; round < 4; round++) {
 		world_create(test, round, flags | (round == 1 ? second_round : 0));
 		/* With some seeds it takes longer until scans have chosen several victims. */
-		for (step = 0; step < (w->evictions > 1 ? 450 : 4500); step++) {
+		for (step = 0; step < (w->evictions > 1 ? steps : 10 * steps); step++) {
 			struct cbs_request req = cbs_rig_random_request(w->r);
 			unsigned int dice = cbs_test_below(100), i = cbs_test_below(NR_NODES);
 

@@ -25,7 +25,7 @@ static void run_model(struct kunit *test, unsigned int flags)
 		cbs_rig_add(r, all);
 		for (phase = 0; phase < ARRAY_SIZE(starvation); phase++) {
 			cbs_test_starve(starvation[phase]);
-			for (step = 0; step < 500; step++) {
+			for (step = 0; step < cbs_test_scale(500); step++) {
 				if (starvation[phase])
 					cbs_test_drop_spares(r->pool);
 				cbs_test_vary_budget();

@@ -171,9 +171,9 @@ static struct banked *banked_create(struct kunit *test, unsigned int round, unsi
 static void run_model(struct kunit *test, unsigned int flags)
 {
 	static const unsigned int starvation[] = { 0, 100, 0, 60, 100 };
-	unsigned int round, step;
+	unsigned int rounds = max(cbs_test_scale(4), 4UL), round, step;
 
-	for (round = 0; round < 4; round++) {
+	for (round = 0; round < rounds; round++) {
 		struct banked *b = banked_create(test, round, flags);
 		struct cbs_rig *r = b->r;
 		unsigned long peak_listed = 0;

@@ -12,6 +12,10 @@ static unsigned int seed = 1;
 module_param(seed, uint, 0444);
 MODULE_PARM_DESC(seed, "Seeds every random test");
 
+static unsigned int effort = 100;
+module_param(effort, uint, 0444);
+MODULE_PARM_DESC(effort, "The length of the long runs, in percent of the usual");
+
 static struct rnd_state ops_random, fail_random;
 static struct task_struct *tester;
 static unsigned int fail_percent;
@@ -47,6 +51,12 @@ CBS_GENERATOR(cbs_test_unbacked)
 	return next_kind(prev ?: &kinds[KIND_IO], desc);
 }
 EXPORT_SYMBOL_GPL(cbs_test_unbacked);
+
+unsigned long cbs_test_scale(unsigned long size)
+{
+	return max(mult_frac(size, effort, 100), 1UL);
+}
+EXPORT_SYMBOL_GPL(cbs_test_scale);
 
 u32 cbs_test_seed(void)
 {

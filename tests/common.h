@@ -41,6 +41,9 @@ static inline enum cbs_test_kind cbs_test_kind(struct kunit *test)
 	return *(const enum cbs_test_kind *)test->param_value;
 }
 
+/* The size of a long run that usually has @size. It is smaller in QEMU, and larger natively. */
+unsigned long cbs_test_scale(unsigned long size);
+
 /* Random numbers, from the run's seed and the name of the case. */
 u32 cbs_test_seed(void);
 void cbs_test_reseed(u64 seed);

@@ -14,7 +14,7 @@ if cd /sys/kernel/debug/failslab 2>/dev/null; then
 fi
 
 insmod cbs.ko
-insmod cbs_test.ko seed="$2"
+insmod cbs_test.ko seed="$2" effort="${cbs_effort:-100}"
 suite=$1_kunit
 shift 2
 insmod "$suite.ko" "$@"

@@ -7,7 +7,7 @@
 #include <linux/cbs_pool.h>
 #include <linux/module.h>
 
-#include "../../scripts/configs/p2pdma.h"
+#include "../../scripts/configs/test-6.12.h"
 
 static void *pool_create(int order, int nid)
 {

@@ -162,6 +162,7 @@ an_owner_may_drop_everything_without_a_report() {
 }
 
 a_debug_pool_names_the_stack_of_each_leak() {
+	! grep -q 'User Mode Linux' /proc/cpuinfo || skip 'this kernel records no stacks'
 	pool create 0 4 leaky
 	pool add 0 0 0x1000
 	pool alloc 0 0x20 0

@@ -2,6 +2,7 @@
 # shellcheck shell=dash disable=SC2317
 # Destroying, unloading and unbinding, with nothing left behind.
 #
+# qemu: it needs devices and kmemleak
 # slow: it waits for devices, and for kmemleak
 # guest: -d ivshmem -d edu -a kmemleak=on
 

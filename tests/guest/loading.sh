@@ -3,6 +3,7 @@
 # Loading cbs.ko, often and with failures. There is no kmemleak here, since the
 # kernel itself leaks a cache's name when it fails to add the cache to sysfs.
 #
+# qemu: it needs failslab
 # slow: hundreds of loads
 # guest: -c 1 -a rcupdate.rcu_expedited=1
 

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0-only
 # shellcheck shell=dash disable=SC2317
 # What lockdep and the memory controller know of cbs.
+#
+# qemu: it needs lockdep and the memory controller
 
 # shellcheck source=tests/lib.sh
 . /data/lib.sh

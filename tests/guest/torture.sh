@@ -2,6 +2,7 @@
 # shellcheck shell=dash
 # Runs tests/cbs_torture.c, amid failing slabs and readers of debugfs.
 #
+# qemu: it needs several CPUs, failslab and kmemleak
 # guest: -c 4 -m 768 -a kmemleak=on -a slub_debug=A,cbs_block,cbs_indexed_block
 
 # shellcheck source=tests/lib.sh

@@ -28,7 +28,9 @@ cd "$work/tree"
 built_in_it_passes_under_kunit_py() {
 	local output
 
-	output=$(python3 -B tools/testing/kunit/kunit.py run --kunitconfig=lib/cbs --jobs="$jobs" 2>&1) ||
+	# The options only leave out what takes long to build.
+	output=$(python3 -B tools/testing/kunit/kunit.py run --kunitconfig=lib/cbs --jobs="$jobs" \
+		--kconfig_add=CONFIG_{EXPERT=y,BLOCK=n,IO_URING=n} 2>&1) ||
 		same "$(tail -n 40 <<<"$output")" 'a pass'
 	has "$output" 'Testing complete. Ran [0-9]{3,} tests: passed'
 	has "$output" 'PASSED. a_pool_works_as_soon_as_the_slab_does'

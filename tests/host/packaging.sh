@@ -3,6 +3,7 @@
 # shellcheck disable=SC2016,SC2030,SC2031,SC2317
 # Installing cbs in a chroot, linking a client against it, and loading that in a guest.
 #
+# qemu: it boots Debian's stock kernels
 # slow: it makes a Debian system, and builds the module nine times
 
 # shellcheck source=scripts/debian.sh

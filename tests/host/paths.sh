@@ -12,7 +12,7 @@
 make_tmp
 kernel=$("$top/scripts/kernel.sh" "$1")
 
-in_guests=(demo drivers shell test test-all torture coverage replay bench lint)
+in_guests=(demo drivers shell check test test-all torture coverage replay bench lint)
 in_place=(modules install)
 anywhere=(uninstall deb htmldocs clean)
 

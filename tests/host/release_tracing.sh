@@ -3,6 +3,7 @@
 # shellcheck disable=SC2317
 # The tracepoints are as they were released. See release.sh.
 #
+# qemu: it boots Debian's stock kernels
 # slow: only a stock kernel has tracepoints, so it fetches one and builds for it
 
 # shellcheck source=scripts/lib.sh

@@ -3,6 +3,7 @@
 # shellcheck disable=SC2317
 # From a driver's tracepoints to "make replay" and "make bench".
 #
+# qemu: it boots Debian's stock kernels
 # slow: it boots a guest for each replay
 
 # shellcheck source=scripts/lib.sh

@@ -34,7 +34,7 @@ build_client() {
 	ln -sf "$frozen"/{Kbuild,client.c,pins.h} "$home/client/"
 	# kbuild would not notice that the symbols of cbs.ko, or their versions, have changed.
 	rm -f "$home/client/Module.symvers"
-	flock "$home" make -s -C "$1/build/" M="$home/client" CBS="$home" \
+	flock "$home" make -s -C "$1/build/" M="$home/client" CBS="$home" ARCH="$(arch_of "$1")" \
 		CONFIG_DEBUG_INFO_BTF_MODULES= modules
 	ln -s "$1" "$tmp/kernel"
 	cp "$2/cbs.ko" "$home/client/client.ko" "$tmp/modules/"
