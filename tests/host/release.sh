@@ -1,14 +1,15 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-only
 # shellcheck disable=SC2317
-# Whatever was public in the release, commit 8d40257, still works.
+# Whatever was public in the releases, commits 8d40257 and 7021b99, still works.
 #
-# tests/release/ stands for what its users have: a driver, scripts and old files.
+# tests/release/ stands for what their users have: a driver, scripts and old files.
 # They cannot change with cbs, so when this fails, mend cbs and leave them alone.
 # Keys, files, lines and fields may be added. release_tracing.sh has the tracepoints.
 #
-# The release's module printed v1.recording and v1.dump, and its tools made
-# v1.recording.trace and v1.dump.svg from them.
+# The first release's module printed v1.recording and v1.dump, and its tools made
+# v1.recording.trace and v1.dump.svg from them. tests/release/v2/ and the cases
+# named v2_* have what the second release added.
 
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/../../scripts/lib.sh"
@@ -17,11 +18,16 @@
 kernel_name=$1
 export PYTHONDONTWRITEBYTECODE=1
 
-the_client_builds() {
+# build_with FUNCTION [ARGUMENT]...: give it the kernel and the modules under test first.
+build_with() {
 	local kernel
 
 	kernel=$("$top/scripts/kernel.sh" "$kernel_name")
-	build_client "$kernel" "$top/build/${COVERAGE:+coverage-}test-$(basename "$kernel")"
+	"$1" "$kernel" "$top/build/${COVERAGE:+coverage-}test-$(basename "$kernel")" "${@:2}"
+}
+
+the_client_builds() {
+	build_with build_client
 }
 
 the_client_imports_every_symbol() {
@@ -29,8 +35,9 @@ the_client_imports_every_symbol() {
 		"$(grep -v '^#' "$frozen/symbols")"
 }
 
+# One guest runs both clients, and the first even if the second was not built.
 every_call_gives_its_result() {
-	run_client
+	run_guest "$frozen/v2/guest.sh" -f "$frozen/guest.sh"
 }
 
 the_parameter_debug_works() {
@@ -204,8 +211,154 @@ an_old_dump_is_drawn() {
 	done
 }
 
-run_suite release the_client_builds the_client_imports_every_symbol every_call_gives_its_result \
+v2_client_builds() {
+	build_with build_module "$frozen/v2" client_v2
+}
+
+v2_client_imports_every_symbol() {
+	lists "$(nm -u "$tmp/modules/client_v2.ko" | awk '{ print $2 }' | LC_ALL=C sort)" \
+		"$(grep -v '^#' "$frozen/v2/symbols")"
+}
+
+v2_calls_give_their_results() {
+	seen v2_log
+	same "$(seen v2_failures)" 0
+	# Of two pools that leak, the one with CBS_POOL_NO_LEAK_REPORT says nothing.
+	same "$(seen v2_leaks | cut -d ' ' -f 2 | uniq)" loud:
+}
+
+v2_debugfs_has_its_files_and_lines() {
+	local file term
+
+	for file in stats map spans ranges; do
+		lists "$(seen v2_$file)" "$(wanted v2/shown $file)"
+		lists "$(seen v2_printed)" "$(wanted v2/shown $file)"
+	done
+	has "$(seen v2_files)" '^cbs/dense/tree_legend 400$'
+	has "$(seen v2_tree_legend)" '^  COLOUR 0xBASE-0xLIMIT SIZE max MAX order ORDER'
+	for term in indent COLOUR BASE LIMIT SIZE MAX ORDER; do
+		has "$(seen v2_tree_legend)" "^$term +[^ ]"
+	done
+}
+
+# Not every test kernel has TTM, so this reads the source. v2/pins.h has the prototypes.
+v2_graft_has_the_headers_and_ttm() {
+	local tree=$tmp/linux-v2 name
+
+	mkdir -p "$tree"/{lib,include/linux}
+	echo '#' | tee "$tree/lib/Kconfig" >"$tree/lib/Makefile"
+	"$top/scripts/graft.sh" "$tree"
+	for name in cbs_{node,ttm}.h; do
+		cmp {"$top","$tree"}/include/linux/"$name"
+	done
+	has "$(cat "$tree/lib/cbs/Kconfig")" '^config CBS_TTM$'
+	has "$(grep -rh --include=Kbuild CONFIG_CBS_TTM "$tree/lib/cbs")" '^obj-.* cbs_ttm\.o$'
+	for name in cbs_ttm_{init,fini}; do
+		has "$(grep -rh --include='*.c' ^EXPORT_SYMBOL "$tree/lib/cbs")" "\\($name\\);"
+	done
+}
+
+v2_targets_and_variables_work() {
+	local help name script
+
+	help=$(run_make help)
+	for name in 'make drivers' PREFIX TTM GUEST_ARCH TOP_DOWN SERIES=newest; do
+		has "$help" "\\b$name\\b"
+	done
+	script=$(dry_run drivers | grep -oE '\b(scripts|tools)/[^ ]+' | sed -n 1p)
+	[ -x "$top/$script" ] || { echo "make drivers runs no script that exists: '$script'"; exit 1; }
+
+	for name in demo replay shell; do
+		has "$(dry_run $name SERIES=newest)" ' stock-newest'
+		has "$(dry_run $name GUEST_ARCH=arm64)" ' stock-arm64'
+		same "$(dry_run $name GUEST_ARCH=amd64)" "$(dry_run $name)"
+	done
+	has "$(dry_run test SERIES=6.1)" ' test-6\.1$'
+	has "$(dry_run test SERIES=newest)" ' test-newest$'
+	has "$(refused demo GUEST_ARCH=x)" "GUEST_ARCH is 'x'"
+
+	has "$(dry_run modules TTM=1)" ' CONFIG_CBS_TTM=m '
+	same "$(dry_run modules TTM=0)" "$(dry_run modules)"
+	has "$(refused modules KDIR="$tmp/kdir" TTM=1)" 'has no TTM'
+
+	# Uninstalling needs no build, and shows where the files are expected.
+	mkdir -p "$tmp/kdir/include/generated" "$tmp"/root/opt/{bin,share/cbs-tool}
+	echo '#define UTS_RELEASE "0.0"' >"$tmp/kdir/include/generated/utsrelease.h"
+	touch "$tmp/root/opt/bin/cbs-tool"
+	run_make uninstall KDIR="$tmp/kdir" DESTDIR="$tmp/root" PREFIX=/opt
+	same "$(find "$tmp/root" -name cbs-tool)" ''
+
+	# This takes effect only in a slow run.
+	grep -rqE '^[^#]*[$]\{?TOP_DOWN\b' "$top/scripts" || { echo 'no script reads TOP_DOWN'; exit 1; }
+}
+
+tool() {
+	"$top/tools/cbs-tool" "$@"
+}
+
+# exits STATUS ARGUMENT...: print what cbs-tool says.
+exits() {
+	local status=0
+
+	tool "${@:2}" 2>&1 || status=$?
+	same "$status" "$1" >&2
+}
+
+v2_tool_has_its_commands_and_options() {
+	local help command options option said
+
+	help=$(tool --help)
+	while read -r command options; do
+		has "$help" "^ +$command "
+		said=$(tool "$command" -h)
+		for option in --help $options; do
+			has "$said" " $option\\b"
+		done
+	done <<-EOF
+		explain --dump
+		record -o --output --pool --seconds --buffer
+		convert -o --output --pool
+		draw -o --output --pool --dump --force
+	EOF
+	exits 2 nothing
+	exits 1 explain "$tmp/none"
+
+	# A recording needs a live module, so each of these has a value that stops it.
+	said=$(exits 1 record -o "$tmp/none" --pool calls --seconds 1 --buffer 1K true)
+	has "$said" 'buffer is 1,?024'
+	said=$(exits 1 record --output "$tmp/none" --seconds 0 --buffer 8M)
+	has "$said" 'seconds is 0'
+}
+
+v2_tool_reads_the_old_files() {
+	local dump=$frozen/v1.dump recording=$frozen/v1.recording trace
+
+	trace=$(grep -v '^#' "$frozen/v1.recording.trace")
+	same "$(tool convert --pool calls "$recording" | grep -v '^#')" "$trace"
+	gzip -c "$recording" | tool convert --pool 2 --output "$tmp/trace.gz" -
+	same "$(zgrep -v '^#' "$tmp/trace.gz")" "$trace"
+
+	# Two dumps, of which the second is used unless the first is asked for.
+	{ cat "$dump"; sed 's/^last_failure_size: .*/last_failure_size: 1200/' "$dump"; } >"$tmp/dumps"
+	has "$(tool explain "$dump")" '75%'
+	has "$(tool explain "$dump")" fragmented
+	has "$(tool explain --dump 1 - <"$tmp/dumps")" ' 1 KiB'
+	has "$(tool explain "$tmp/dumps")" '1\.17 KiB'
+
+	tool draw -o "$tmp/v2.svg" "$dump"
+	diff "$frozen/v1.dump.svg" "$tmp/v2.svg"
+	has "$(tool draw --output - --dump 1 "$tmp/dumps")" '<svg'
+	has "$(tool draw -o - --pool calls "$recording")" '<svg'
+	sed '$d' "$dump" >"$tmp/cut"
+	exits 1 draw -o - "$tmp/cut"
+	has "$(tool draw -o - --force "$tmp/cut")" '<svg'
+}
+
+run_suite release the_client_builds the_client_imports_every_symbol v2_client_builds \
+	v2_client_imports_every_symbol every_call_gives_its_result \
 	the_parameter_debug_works debugfs_has_its_files debugfs_has_its_keys_and_lines \
 	pools_has_its_columns every_target_has_its_script every_variable_is_read \
 	the_scripts_keep_their_paths an_old_trace_is_read an_old_recording_is_converted \
-	an_old_dump_is_drawn
+	an_old_dump_is_drawn v2_calls_give_their_results v2_debugfs_has_its_files_and_lines \
+	v2_graft_has_the_headers_and_ttm v2_targets_and_variables_work \
+	v2_tool_has_its_commands_and_options v2_tool_reads_the_old_files

@@ -23,26 +23,37 @@ seen() {
 	sed -n "s/^$1|//p" "$tmp/guest"
 }
 
-# build_client KERNEL_DIR MODULES_DIR
-build_client() {
+# build_module KERNEL_DIR MODULES_DIR SOURCE_DIR NAME: leave NAME.ko among the guest's modules.
+build_module() {
 	# Apart from the modules, as a guest is given every one in their directory.
 	local home=$top/build/client-${2##*/}
 
-	mkdir -p "$home/client" "$tmp/modules"
+	mkdir -p "$home/$4" "$tmp/modules"
 	# As in a checkout in which "make" has been run.
 	ln -sf "$top"/{client.mk,include} "$2/Module.symvers" "$home/"
-	ln -sf "$frozen"/{Kbuild,client.c,pins.h} "$home/client/"
+	ln -sf "$3"/{Kbuild,"$4.c",pins.h} "$home/$4/"
 	# kbuild would not notice that the symbols of cbs.ko, or their versions, have changed.
-	rm -f "$home/client/Module.symvers"
-	flock "$home" make -s -C "$1/build/" M="$home/client" CBS="$home" ARCH="$(arch_of "$1")" \
+	rm -f "$home/$4/Module.symvers"
+	flock "$home" make -s -C "$1/build/" M="$home/$4" CBS="$home" ARCH="$(arch_of "$1")" \
 		CONFIG_DEBUG_INFO_BTF_MODULES= modules
+	cp "$home/$4/$4.ko" "$tmp/modules/"
+}
+
+# build_client KERNEL_DIR MODULES_DIR
+build_client() {
+	build_module "$1" "$2" "$frozen" client
 	ln -s "$1" "$tmp/kernel"
-	cp "$2/cbs.ko" "$home/client/client.ko" "$tmp/modules/"
+	cp "$2/cbs.ko" "$tmp/modules/"
+}
+
+# run_guest SCRIPT [OPTION]...: the script is guest.sh, or one that runs it.
+run_guest() {
+	[ -e "$tmp/modules/client.ko" ] || { echo 'the client was not built'; exit 1; }
+	"$top/scripts/guest.sh" -c 1 -m 256 "${@:2}" "$tmp/kernel" "$tmp/modules" "$1" >"$tmp/guest"
+	seen log
+	same "$(seen failures)" 0
 }
 
 run_client() {
-	[ -e "$tmp/modules/client.ko" ] || { echo 'the client was not built'; exit 1; }
-	"$top/scripts/guest.sh" -c 1 -m 256 "$tmp/kernel" "$tmp/modules" "$frozen/guest.sh" >"$tmp/guest"
-	seen log
-	same "$(seen failures)" 0
+	run_guest "$frozen/guest.sh"
 }
