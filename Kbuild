@@ -21,12 +21,14 @@ ccflags-y += -fprofile-update=atomic
 endif
 
 obj-$(CONFIG_CBS) += cbs.o
-cbs-y := $(addprefix set/,log.o range.o block.o index.o tree.o hint.o search.o)
-cbs-y += $(addprefix set/,inband.o plain.o record.o trie.o list.o bank.o dense.o core.o)
+cbs-y := $(addprefix set/,log.o range.o query.o)
+cbs-y += $(addprefix set/tree/,block.o index.o tree.o hint.o walk.o)
+cbs-y += $(addprefix set/list/,inband.o plain.o record.o trie.o list.o bank.o)
+cbs-y += $(addprefix set/bits/,bitmap.o bits.o search.o) set/core.o
 cbs-y += cbs_freelist.o cbs_core.o
-cbs-y += $(addprefix pool/space/,debug.o reserve.o waiters.o)
+cbs-y += $(addprefix pool/space/,debug.o search.o best_fit.o reserve.o waiters.o)
 cbs-y += $(addprefix pool/space/,change.o scatter.o span.o stats.o node.o scan.o)
-cbs-y += $(addprefix pool/,trace.o cache/bins.o cache/cache.o call.o)
+cbs-y += $(addprefix pool/,trace.o cache/bins.o cache/flush.o cache/cache.o call.o)
 cbs-y += $(addprefix pool/,args.o alloc.o free.o span.o query.o drain.o create.o)
 cbs-y += $(addprefix pool/,wait.o prealloc.o node.o)
 cbs-y += $(addprefix inspect/,cbs_dump.o pool_list.o pool_dump.o debugfs.o)

@@ -10,6 +10,10 @@
 
 #define CBS_KERNEL	(LINUX_VERSION_MAJOR * 100 + LINUX_VERSION_PATCHLEVEL)
 
+#ifndef __uninitialized
+#define __uninitialized
+#endif
+
 /* Only the TTM manager needs to know a buffer object. */
 #ifdef _LINUX_CBS_TTM_H
 #if CBS_KERNEL < 603

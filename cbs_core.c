@@ -14,10 +14,10 @@
 static struct cbs_block *next_block(struct cbs *cbs, u64 addr, u64 size)
 {
 	struct cbs_query q = cbs_query_size(size, CBS_FIT_FIRST);
-	struct cbs_search search = { .skip = addr };
+	struct cbs_range window = { addr, U64_MAX };
+	struct cbs_spot spot;
 
-	cbs_tree_search(&cbs->tree, &q, &search, &cbs->budget);
-	return search.best.block;
+	return cbs_tree_search(&cbs->tree, &q, &window, &spot, CBS_ALL_STEPS) ? NULL : spot.block;
 }
 
 static void set_min_size(struct cbs *cbs, u64 min_size)
@@ -38,8 +38,11 @@ static void set_min_size(struct cbs *cbs, u64 min_size)
 /* End a change. Blocks that it released serve the list first. */
 static int end_change(struct cbs *cbs, int err)
 {
-	if (!err)
-		cbs_core_drain(cbs, CBS_DRAIN_STEP, CBS_GFP_ATOMIC);
+	int count = err ? 0 : CBS_DRAIN_STEP;
+	struct cbs_range range;
+
+	while (count && cbs_core_unlist(cbs, CBS_GFP_ATOMIC, &range))
+		count--;
 	cbs_spares_trim(&cbs->tree.spares, 0);
 	return err;
 }
@@ -74,8 +77,6 @@ int cbs_init(struct cbs *cbs, const struct cbs_config *config)
 	cbs->callbacks.min_size = cb->min_size ?: cbs->grain;
 	cbs->notify = cb->on_new || cb->on_delete || cb->on_grow || cb->on_shrink;
 	cbs->extras = cbs->notify;
-	/* Only a pool has a lock to drop. */
-	cbs->budget = S64_MAX;
 	cbs_tree_init(&cbs->tree, false);
 	return 0;
 }
@@ -170,12 +171,13 @@ int cbs_drain(struct cbs *cbs, gfp_t gfp)
 	might_alloc(gfp);
 	while (cbs->listed.count) {
 		struct cbs_spares fresh = cbs_spares_like(&cbs->tree.spares);
+		struct cbs_range range;
 
 		/* Apart from the CBS, which a shrinker may use while this allocates. */
 		if (cbs_spares_fill(&fresh, 1, cbs_slab_gfp(gfp)))
 			return -ENOMEM;
 		cbs_spares_move(&cbs->tree.spares, &fresh);
-		cbs_core_drain(cbs, 1, CBS_GFP_ATOMIC);
+		cbs_core_unlist(cbs, 0, &range);
 	}
 	cbs_spares_trim(&cbs->tree.spares, 0);
 	return 0;
@@ -220,22 +222,22 @@ static int find(struct cbs *cbs, u64 size, enum cbs_fit fit, enum cbs_find_delet
 		struct cbs_range *found, struct cbs_range *old)
 {
 	struct cbs_query q = cbs_query_size(size, fit);
-	struct cbs_search search;
-	struct cbs_range part;
+	struct cbs_range window, part;
+	struct cbs_spot spot;
 
 	/* This splits nothing, so only damage to the list can fail it. */
 	do {
-		search = (struct cbs_search){};
-		if (cbs_core_search(cbs, &q, &search))
+		window = q.window;
+		if (cbs_core_search(cbs, &q, &window, &spot, CBS_ALL_STEPS))
 			return -ENOSPC;
-		part = cbs_find_part(search.best.range, size, mode);
+		part = cbs_find_part(spot.range, size, mode);
 	} while (mode != CBS_DELETE_NONE &&
-		 cbs_core_take(cbs, search.best.block, part.base, part.limit, CBS_GFP_ATOMIC));
+		 cbs_core_take(cbs, spot.block, part.base, part.limit, CBS_GFP_ATOMIC));
 
 	if (found)
 		*found = part;
 	if (old)
-		*old = search.best.range;
+		*old = spot.range;
 	return mode == CBS_DELETE_NONE ? 0 : end_change(cbs, 0);
 }
 
@@ -300,7 +302,7 @@ int cbs_find_largest(struct cbs *cbs, enum cbs_find_delete mode,
 		return err;
 	/* The find fails only if it meets damage, which changes the answer. */
 	do {
-		cbs_core_measure(cbs);
+		cbs_core_measure(cbs, CBS_ALL_STEPS);
 		largest = cbs_core_largest(cbs);
 		if (!largest)
 			return -ENOSPC;
@@ -389,7 +391,7 @@ int cbs_get_stats(struct cbs *cbs, struct cbs_stats *stats)
 
 	if (err)
 		return err;
-	cbs_core_measure(cbs);
+	cbs_core_measure(cbs, CBS_ALL_STEPS);
 	cbs_core_stats(cbs, stats);
 	return 0;
 }

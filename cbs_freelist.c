@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* The Freelist: a set of ranges that is stored in those ranges. See set/list.c for how. */
+/* The Freelist: a set of ranges that is stored in those ranges. See set/list/list.c for how. */
 
 #include <linux/export.h>
 #include <linux/random.h>
@@ -7,9 +7,9 @@
 #include <linux/timex.h>
 
 #include "cbs_freelist.h"
-#include "set/list.h"
+#include "set/list/list.h"
 
-/* Whether the list can take a call now. */
+/* Reject a list that is missing or finished, and a call from its iterator. */
 static int list_usable(const struct cbs_freelist *fl)
 {
 	if (!fl || !fl->grain)
@@ -173,23 +173,20 @@ static int find(struct cbs_freelist *fl, u64 size, enum cbs_fit fit, enum cbs_fi
 		struct cbs_range *found, struct cbs_range *old)
 {
 	struct cbs_query q = cbs_query_size(size, fit);
-	struct cbs_range range, part;
-	s64 budget = S64_MAX;
+	struct cbs_range window, part;
+	struct cbs_spot spot;
 
 	do {
-		struct cbs_search search = {};
-
-		cbs_list_search(fl, &q, &search, &budget);
-		if (!cbs_search_found(&search))
+		window = q.window;
+		if (cbs_list_search(fl, &q, &window, &spot, CBS_ALL_STEPS))
 			return -ENOSPC;
-		range = search.best.range;
-		part = cbs_find_part(range, size, mode);
+		part = cbs_find_part(spot.range, size, mode);
 	} while (mode != CBS_DELETE_NONE && cbs_list_delete(fl, part.base, part.limit, NULL));
 
 	if (found)
 		*found = part;
 	if (old)
-		*old = range;
+		*old = spot.range;
 	return 0;
 }
 
@@ -249,14 +246,13 @@ int cbs_freelist_find_largest(struct cbs_freelist *fl, u64 size, enum cbs_find_d
 			      struct cbs_range *found, struct cbs_range *old)
 {
 	int err = list_usable(fl) ?: cbs_find_check(size ?: fl->grain, mode, fl->grain);
-	s64 budget = S64_MAX;
 	u64 largest;
 
 	if (err)
 		return err;
 	/* The find fails only if it meets damage, which changes the answer. */
 	do {
-		cbs_list_measure(fl, &budget);
+		cbs_list_measure(fl, CBS_ALL_STEPS);
 		largest = fl->count ? fl->largest : 0;
 		if (!largest || largest < size)
 			return -ENOSPC;

@@ -8,7 +8,7 @@
 #include <linux/module.h>
 #include <linux/seq_file.h>
 
-#include "../pool/call.h"
+#include "../pool/cache/flush.h"
 #include "cbs_dump.h"
 #include "debugfs.h"
 #include "pool_dump.h"
@@ -86,7 +86,7 @@ static void *walk_start(struct seq_file *m, loff_t *pos)
 	if (!*pos) {
 		walk->addr = 0;
 		walk->ended = false;
-		cbs_drain_caches(walk->pool, CBS_SUPPLY_ATOMIC);
+		cbs_caches_drain(walk->pool, CBS_GFP_ATOMIC);
 	}
 	return walk->ended ? NULL : walk;
 }

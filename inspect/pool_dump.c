@@ -202,7 +202,7 @@ bool cbs_dump_next_range(struct cbs_pool *pool, u64 *addr, const struct cbs_prin
 		return false;
 	*addr = spot.range.limit;
 	print(p, CBS_RANGE_FORMAT "%s", spot.range.base, *addr, cbs_range_size(&spot.range),
-	      spot.block || pool->free.dense ? "" : " listed");
+	      cbs_core_is_listed(&pool->free, &spot) ? " listed" : "");
 	return true;
 }
 

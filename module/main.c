@@ -10,7 +10,7 @@
 #include "../inspect/debugfs.h"
 #include "../inspect/pool_list.h"
 #include "../pool/args.h"
-#include "../pool/call.h"
+#include "../pool/cache/cache.h"
 #include "../pool/create.h"
 #include "../set/log.h"
 
@@ -122,7 +122,7 @@ EXPORT_SYMBOL_GPL(devm_cbs_pool_create);
 static void drain_dead_cpu(struct cbs_pool *pool, void *cpu)
 {
 	if (pool->caches)
-		cbs_drain_cache_of(pool, *(unsigned int *)cpu, CBS_SUPPLY_ATOMIC);
+		cbs_cache_drain(pool, *(unsigned int *)cpu, CBS_GFP_ATOMIC);
 }
 
 /* Through the list of pools, so that no pool needs the hotplug lock to come or go. */

@@ -19,19 +19,21 @@ static inline int alloc_attempt(struct cbs_call *call)
 {
 	struct alloc_call *a = container_of(call, struct alloc_call, call);
 
-	return cbs_space_alloc(call->pool, &call->supply, &call->progress, &a->q, a->addr, false);
+	return cbs_space_alloc(call->pool, &call->progress, &a->q, a->addr);
 }
 
 /* @cache, unless it is NULL, has missed. */
 static noinline int alloc(struct cbs_pool *pool, struct cbs_cache *cache,
 			  const struct cbs_request *req, gfp_t gfp, u64 *addr)
 {
-	struct alloc_call a = { { pool, cbs_supply_for(req, gfp) }, .addr = addr };
+	struct alloc_call a __uninitialized;
 	int err = cbs_check_pool(pool) ?: addr ? cbs_make_query(pool, req, &a.q) : -EINVAL;
 
 	if (unlikely(err))
 		return err;
-	might_alloc(a.call.supply.gfp);
+	cbs_call_init(&a.call, pool, gfp, req->prealloc);
+	a.addr = addr;
+	might_alloc(a.call.progress.supply.gfp);
 
 	if (!cache || !cbs_cache_refill(pool, cache, req, &a.q, gfp, addr)) {
 		a.call.window = &a.q.window;
@@ -39,38 +41,36 @@ static noinline int alloc(struct cbs_pool *pool, struct cbs_cache *cache,
 		cbs_call_end_alloc(&a.call, req, err);
 	}
 	if (cache && unlikely(cbs_cache_has_retired(cache)))
-		cbs_flush_cache(pool, cache, &a.call.supply);
+		cbs_cache_tidy(pool, cache, cbs_supply_atomic(&a.call.progress.supply));
 	if (likely(!err))
 		trace_cbs_alloc(pool, *addr, a.q.size, req->align);
 	return err;
 }
 
-/* The same with @quick, in one hold of the lock. Returns false if alloc() must do it. */
-static __always_inline bool alloc_quickly(struct cbs_pool *pool, const struct cbs_request *req,
-					  gfp_t gfp, u64 *addr)
+/* The same for a size alone, in one hold of the lock. Returns false if alloc() must do it. */
+static __always_inline bool alloc_simple(struct cbs_pool *pool, const struct cbs_request *req,
+					 gfp_t gfp, u64 *addr)
 {
-	struct cbs_query q = { .size = req->size, .fit = req->fit };
-	struct cbs_supply supply = { gfp };
+	u64 size = req->size;
 	unsigned long irq;
 	bool done;
 
-	if (unlikely(cbs_round_size(pool, &q.size)))
+	if (unlikely(cbs_round_size(pool, &size)))
 		return false;
 	irq = cbs_pool_lock(pool);
-	done = likely(cbs_pool_is_open(pool)) &&
-	       !cbs_space_alloc(pool, &supply, NULL, &q, addr, true);
+	done = cbs_space_alloc_simple(pool, size, req->fit == CBS_FIT_BEST, addr);
 	if (likely(done))
-		cbs_reserve_tidy(pool, &supply, true);
+		cbs_reserve_tidy(pool, true, cbs_atomic_gfp(gfp));
 	cbs_pool_unlock(pool, irq);
 	if (likely(done))
-		trace_cbs_alloc(pool, *addr, q.size, req->align);
+		trace_cbs_alloc(pool, *addr, size, req->align);
 	return done;
 }
 
-static noinline bool alloc_with_quickly(struct cbs_pool *pool, const struct cbs_request *req,
-					gfp_t gfp, u64 *addr)
+static noinline bool alloc_if_simple(struct cbs_pool *pool, const struct cbs_request *req,
+				     gfp_t gfp, u64 *addr)
 {
-	return cbs_size_only(pool, req) && alloc_quickly(pool, req, gfp, addr);
+	return cbs_size_only(pool, req) && alloc_simple(pool, req, gfp, addr);
 }
 
 static noinline int alloc_size(struct cbs_pool *pool, struct cbs_cache *cache, u64 size, gfp_t gfp,
@@ -104,7 +104,7 @@ int cbs_pool_alloc(struct cbs_pool *pool, u64 size, gfp_t gfp, u64 *addr)
 		might_alloc(gfp);
 		cache = cbs_cache_here(pool);
 		if (likely(cache ? cbs_cache_pop(pool, cache, &req, addr) :
-				   alloc_quickly(pool, &req, gfp, addr)))
+				   alloc_simple(pool, &req, gfp, addr)))
 			return 0;
 	}
 	return cbs_pool_result(pool, alloc_size(pool, cache, size, gfp, addr), 0, size);
@@ -128,10 +128,10 @@ int cbs_pool_alloc_with(struct cbs_pool *pool, const struct cbs_request *req, gf
 	struct cbs_cache *cache = NULL;
 
 	if (likely(!cbs_check_pool(pool) && req && addr)) {
-		might_alloc(cbs_supply_for(req, gfp).gfp);
+		might_alloc(req->prealloc ? 0 : gfp);
 		cache = cbs_cache_here(pool);
 		if (likely(cache ? cbs_cache_pop(pool, cache, req, addr) :
-				   alloc_with_quickly(pool, req, gfp, addr)))
+				   alloc_if_simple(pool, req, gfp, addr)))
 			return 0;
 	}
 	return cbs_pool_result(pool, alloc(pool, cache, req, gfp, addr), 0, req ? req->size : 0);
@@ -175,8 +175,10 @@ struct alloc_at_call {
 
 static int alloc_at_attempt(struct cbs_call *call)
 {
-	return cbs_space_alloc_at(call->pool, &call->supply,
-				  container_of(call, struct alloc_at_call, call)->range);
+	struct cbs_range range = container_of(call, struct alloc_at_call, call)->range;
+
+	return cbs_call_seek(call, range.base) ?:
+	       cbs_space_alloc_at(call->pool, &call->progress.supply, range);
 }
 
 /**
@@ -210,25 +212,25 @@ EXPORT_SYMBOL_GPL(cbs_pool_alloc_at);
 
 struct scatter_call {
 	struct alloc_call one;
+	u64 addr;
 	struct cbs_scatter many;
 };
 
 static int scatter_attempt(struct cbs_call *call)
 {
 	struct scatter_call *s = container_of(call, struct scatter_call, one.call);
+	/* While it looks for pieces, a change may make one piece enough. */
+	int err = alloc_attempt(call);
 
-	if (!call->progress.phase) {
-		int err = alloc_attempt(call);
-
-		if (!err) {
-			s->many.pieces->limit = s->many.pieces->base + s->one.q.size;
-			s->many.count = 1;
-		}
-		/* Cached ranges may yet make one piece enough. */
-		if (err != -ENOSPC || cbs_call_may_miss_cached(call))
-			return err;
+	if (!err) {
+		s->many.pieces->base = s->addr;
+		s->many.pieces->limit = s->addr + s->one.q.size;
+		s->many.count = 1;
 	}
-	return cbs_space_scatter(call->pool, &call->supply, &call->progress, &s->one.q, &s->many);
+	/* So may the ranges in the caches. */
+	if (err != -ENOSPC || cbs_call_may_miss_cached(call))
+		return err;
+	return cbs_space_scatter(call->pool, &call->progress, &s->one.q, &s->many);
 }
 
 /**
@@ -248,7 +250,7 @@ static int scatter_attempt(struct cbs_call *call)
  * If one free range can hold the whole size, there is one piece, placed as by
  * cbs_pool_alloc_with(). Otherwise the pool goes through the free ranges from the
  * lowest (from the highest for %CBS_FIT_LAST), and stops as soon as the @max_pieces
- * largest ranges that it has seen are enough.
+ * largest ranges that it has seen are enough. It takes them all in one hold of its lock.
  *
  * Context: Any context in which kmalloc(@gfp) is allowed.
  * Return: The number of pieces, -ENOSPC if the size cannot be made from @max_pieces
@@ -257,7 +259,9 @@ static int scatter_attempt(struct cbs_call *call)
 int cbs_pool_alloc_scatter(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp,
 			   struct cbs_range *pieces, unsigned int max_pieces)
 {
-	struct scatter_call s = { { { pool, cbs_supply_for(req, gfp) } }, { pieces, max_pieces } };
+	struct scatter_call s = {
+		{ CBS_CALL_WITH(pool, gfp, cbs_prealloc_of(req)) }, .many = { pieces, max_pieces }
+	};
 	struct cbs_query *q = &s.one.q;
 	int err = cbs_check_pool(pool) ?: cbs_make_query(pool, req, q);
 	unsigned int i;
@@ -267,11 +271,12 @@ int cbs_pool_alloc_scatter(struct cbs_pool *pool, const struct cbs_request *req,
 		err = -EINVAL;
 	if (err)
 		return cbs_pool_result(pool, err, 0, req ? req->size : 0);
-	might_alloc(s.one.call.supply.gfp);
+	might_alloc(s.one.call.progress.supply.gfp);
 
-	s.one.addr = &pieces->base;
+	s.one.addr = &s.addr;
 	s.one.call.window = &q->window;
 	err = cbs_call_run(&s.one.call, scatter_attempt);
+	cbs_search_stop(&s.many.search);
 	cbs_call_end_alloc(&s.one.call, req, err);
 	for (i = 0; i < s.many.count && !err; i++)
 		trace_cbs_alloc(pool, pieces[i].base, cbs_range_size(&pieces[i]), req->align);

@@ -9,8 +9,9 @@
 #include "pool.h"
 
 /*
- * Whether the pool can take a call now. No interrupt handler that may use a pool
- * runs on top of a callback, so only the callback itself finds its task there.
+ * Reject a missing pool, and a call from one of its callbacks. No interrupt handler
+ * that may use a pool runs on top of a callback, so only the callback itself finds
+ * its task there.
  */
 static __always_inline int cbs_check_pool(const struct cbs_pool *pool)
 {
@@ -40,6 +41,11 @@ static __always_inline int cbs_make_range(const struct cbs_pool *pool, u64 addr,
 	return likely(range->limit > addr) ? 0 : -EOVERFLOW;
 }
 
+static __always_inline struct cbs_prealloc *cbs_prealloc_of(const struct cbs_request *req)
+{
+	return req ? req->prealloc : NULL;
+}
+
 /* Check a request, and put it as the search wants it. Inline, so that a size alone folds. */
 static __always_inline int cbs_make_query(const struct cbs_pool *pool,
 					  const struct cbs_request *req, struct cbs_query *q)
@@ -47,7 +53,7 @@ static __always_inline int cbs_make_query(const struct cbs_pool *pool,
 	u64 grain = pool->free.grain;
 	int err;
 
-	if (!req || (req->prealloc && req->prealloc->pool != pool))
+	if (!req || (req->prealloc && READ_ONCE(req->prealloc->pool) != pool))
 		return -EINVAL;
 	*q = (struct cbs_query){
 		.size = req->size,

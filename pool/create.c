@@ -6,7 +6,6 @@
 #include <linux/slab.h>
 
 #include "cache/cache.h"
-#include "call.h"
 #include "create.h"
 #include "drain.h"
 #include "query.h"
@@ -29,23 +28,17 @@ static int init_pool(struct cbs_pool *pool, const struct cbs_pool_config *config
 
 	if (err)
 		return err;
-	if (flags & CBS_POOL_DENSE) {
-		/* A short range has no block for a callback to name. */
-		if (pool->free.notify || (flags & NOT_WITH_DENSE))
-			return -EINVAL;
-		pool->free.dense = cbs_dense_create(&pool->free);
-		if (!pool->free.dense)
-			return -ENOMEM;
-	}
-	cbs_tree_init(&pool->free.tree, flags & CBS_POOL_BEST_FIT);
-	pool->free.extras |= !!(flags & (CBS_POOL_BEST_FIT | CBS_POOL_DENSE));
-	pool->unusual = flags & (CBS_POOL_DEBUG | CBS_POOL_DENSE);
-	pool->free.tree.shapes = &pool->shapes;
+	/* A short range has no block for a callback to name. */
+	if ((flags & CBS_POOL_DENSE) && (pool->free.notify || (flags & NOT_WITH_DENSE)))
+		return -EINVAL;
+	err = cbs_core_extend(&pool->free, flags & CBS_POOL_BEST_FIT, flags & CBS_POOL_DENSE,
+			      &pool->shapes);
+	if (err)
+		return err;
 	cbs_spares_init(&pool->spans.spares, sizeof(struct cbs_span_block));
 	if (flags & CBS_POOL_DEBUG)
 		cbs_debug_init(pool);
 	spin_lock_init(&pool->lock);
-	INIT_LIST_HEAD(&pool->queue);
 	INIT_LIST_HEAD(&pool->waiters);
 	pool->reports_leaks = !(flags & CBS_POOL_NO_LEAK_REPORT);
 	pool->fair = flags & CBS_POOL_FAIR;
@@ -115,7 +108,7 @@ void cbs_pool_stop_callbacks(struct cbs_pool *pool)
 /* Nothing else may be using the pool. */
 void cbs_pool_delete(struct cbs_pool *pool)
 {
-	cbs_drain_caches(pool, CBS_SUPPLY_ATOMIC);
+	cbs_caches_drain(pool, CBS_GFP_ATOMIC);
 	cbs_cache_destroy(pool);
 	cbs_reserve_cancel_tidying(pool);
 	if (pool->reports_leaks)
@@ -126,9 +119,8 @@ void cbs_pool_delete(struct cbs_pool *pool)
 		lockdep_unregister_key(&pool->key);
 		lockdep_unregister_key(&pool->cache_key);
 	}
-	cbs_tree_clear(&pool->free.tree, true);
+	cbs_core_destroy(&pool->free);
 	cbs_tree_clear(&pool->spans, true);
-	cbs_dense_destroy(pool->free.dense);
 	kfree(pool->label);
 	/* It holds the secret of the list. */
 	kfree_sensitive(pool);

@@ -4,48 +4,75 @@
 #include <linux/export.h>
 
 #include "args.h"
-#include "call.h"
+#include "cache/cache.h"
 #include "drain.h"
 
-struct drain_call {
-	struct cbs_call call;
-	struct cbs_spares fresh;
-	/* Afterwards: whether all is tidy, and else how many blocks the next batch can use. */
-	bool done;
-	unsigned long wanted;
-	bool has_spares;
-};
-
-static int drain_attempt(struct cbs_call *call)
+/* Move up to @batch listed ranges to the tree, with the blocks in @fresh. Returns what is left. */
+static unsigned long unlist(struct cbs_pool *pool, struct cbs_spares *fresh, unsigned long batch)
 {
-	struct drain_call *d = container_of(call, struct drain_call, call);
-	struct cbs *set = &call->pool->free;
-	struct cbs_spares *spares = &set->tree.spares;
+	struct cbs_block *last = cbs_spares_last(fresh);
+	unsigned long irq = cbs_pool_lock(pool), left;
 
-	cbs_spares_move(spares, &d->fresh);
-	set->budget += cbs_hook_budget(CBS_BATCH_STEPS - CBS_CALL_STEPS);
-	cbs_core_drain(set, CBS_TIDY_BATCH, 0);
-	d->done = cbs_reserve_trim(call->pool);
-	d->wanted = min(set->listed.count, CBS_TIDY_BATCH);
-	d->wanted -= min(d->wanted, spares->count);
-	d->has_spares = spares->count;
+	if (batch > CBS_UNLIST_BATCH)
+		cbs_hook_exempt();
+	cbs_spares_splice(&pool->free.tree.spares, fresh, last);
+	cbs_reserve_unlist(pool, batch, 0);
+	cbs_reserve_trim(pool);
+	left = pool->free.listed.count;
+	cbs_pool_unlock(pool, irq);
+	return left;
+}
+
+/*
+ * Empty the lists, a batch at a time. Others may list ranges as fast as this moves them. So
+ * after more batches than it could need alone, it gives up, or if it must @insist, takes
+ * ever larger batches. Returns 0, -ENOMEM or -EBUSY.
+ */
+static int empty_lists(struct cbs_pool *pool, gfp_t gfp, bool insist)
+{
+	struct cbs_spares fresh = cbs_spares_like(&pool->free.tree.spares);
+	unsigned long batch = CBS_UNLIST_BATCH, left = unlist(pool, &fresh, batch), before;
+	/* Any recent number of spans will do. */
+	unsigned long rounds = 2 * (left + data_race(pool->spans.count)) / batch + 8;
+
+	while (left) {
+		bool short_of_blocks;
+
+		if (rounds)
+			rounds--;
+		else if (insist)
+			batch = min(2 * batch, ULONG_MAX / 2);
+		else
+			return -EBUSY;
+		cond_resched();
+		cbs_spares_fill(&fresh, min(2 * left, batch), cbs_slab_gfp(gfp));
+		short_of_blocks = fresh.count < min(left, batch);
+		before = left;
+		left = unlist(pool, &fresh, batch);
+		if (short_of_blocks && left >= before)
+			return -ENOMEM;
+	}
 	return 0;
 }
 
-/* Tidy the pool completely, taking the lock for one batch at a time. */
-int cbs_pool_drain_lists(struct cbs_pool *pool, gfp_t gfp)
+/* This may enter reclaim. Returns 0 or -ENOMEM. */
+int cbs_pool_empty_lists(struct cbs_pool *pool)
 {
-	struct drain_call d = { CBS_CALL(pool, 0), cbs_spares_like(&pool->free.tree.spares) };
+	return empty_lists(pool, GFP_KERNEL | __GFP_RETRY_MAYFAIL, true);
+}
 
-	for (;;) {
-		cbs_call_once(&d.call, drain_attempt);
-		if (d.done)
-			return 0;
+/* Free the blocks that are surplus now, a batch at a time. Others trim what they add. */
+void cbs_pool_trim(struct cbs_pool *pool)
+{
+	unsigned long irq = cbs_pool_lock(pool);
+	long rounds = cbs_reserve_surplus(pool) / CBS_SPARE_MAX;
+
+	while (!cbs_reserve_trim(pool) && rounds-- > 0) {
+		cbs_pool_unlock(pool, irq);
 		cond_resched();
-		cbs_spares_fill(&d.fresh, d.wanted, cbs_slab_gfp(gfp));
-		if (d.wanted && !d.fresh.count && !d.has_spares)
-			return -ENOMEM;
+		irq = cbs_pool_lock(pool);
 	}
+	cbs_pool_unlock(pool, irq);
 }
 
 void cbs_pool_work(struct work_struct *work)
@@ -53,8 +80,9 @@ void cbs_pool_work(struct work_struct *work)
 	struct cbs_pool *pool = container_of(work, struct cbs_pool, work.work);
 
 	/* No direct reclaim: a shrinker that destroys the pool waits for this. */
-	if (cbs_pool_drain_lists(pool, GFP_NOWAIT))
+	if (empty_lists(pool, GFP_NOWAIT, false))
 		cbs_reserve_tidy_later(pool);
+	cbs_pool_trim(pool);
 }
 
 /**
@@ -74,8 +102,12 @@ int cbs_pool_drain(struct cbs_pool *pool)
 
 	if (!err) {
 		might_sleep();
-		cbs_drain_caches(pool, CBS_SUPPLY_ATOMIC);
-		err = cbs_pool_drain_lists(pool, GFP_KERNEL | __GFP_RETRY_MAYFAIL);
+		/* The caches must still be empty when the lists are. */
+		atomic_inc(&pool->bypass);
+		cbs_caches_drain(pool, CBS_GFP_ATOMIC);
+		err = cbs_pool_empty_lists(pool);
+		atomic_dec(&pool->bypass);
+		cbs_pool_trim(pool);
 	}
 	return cbs_pool_result(pool, err, 0, 0);
 }

@@ -5,7 +5,8 @@
 
 #include "pool.h"
 
-int cbs_pool_drain_lists(struct cbs_pool *pool, gfp_t gfp);
+int cbs_pool_empty_lists(struct cbs_pool *pool);
+void cbs_pool_trim(struct cbs_pool *pool);
 void cbs_pool_work(struct work_struct *work);
 
 #endif /* _CBS_POOL_DRAIN_H */

@@ -28,29 +28,29 @@ static __always_inline int free_and_trace(struct cbs_pool *pool, struct cbs_rang
 
 static int free_attempt(struct cbs_call *call)
 {
-	return free_and_trace(call->pool, container_of(call, struct change_call, call)->whole);
+	struct cbs_range range = container_of(call, struct change_call, call)->whole;
+
+	return cbs_call_seek(call, range.base) ?: free_and_trace(call->pool, range);
 }
 
-static noinline int free_in_frame(struct cbs_pool *pool, struct cbs_range range)
+static noinline int free_with_pauses(struct cbs_pool *pool, struct cbs_range range)
 {
 	struct change_call c = { CBS_CALL(pool, 0), range };
-	int err;
+	int err = cbs_call_run(&c.call, free_attempt);
 
-	cbs_call_lock(&c.call);
-	err = cbs_call_attempt(&c.call, free_attempt);
 	cbs_call_end(&c.call, err);
 	return err;
 }
 
-/* Nearly every free ends in one hold of the lock, and so needs no frame. */
+/* A free takes one hold of the lock, unless it has to walk a plain list. */
 static __always_inline int free_to_space(struct cbs_pool *pool, struct cbs_range range)
 {
 	unsigned long irq = cbs_pool_lock(pool);
-	int err = likely(cbs_pool_is_open(pool)) ? free_and_trace(pool, range) : -EINPROGRESS;
+	int err = cbs_core_may_walk(&pool->free) ? -EINPROGRESS : free_and_trace(pool, range);
 
-	cbs_reserve_tidy(pool, CBS_SUPPLY_ATOMIC, !err);
+	cbs_reserve_tidy(pool, !err, CBS_GFP_ATOMIC);
 	cbs_pool_unlock(pool, irq);
-	return unlikely(err == -EINPROGRESS) ? free_in_frame(pool, range) : err;
+	return unlikely(err == -EINPROGRESS) ? free_with_pauses(pool, range) : err;
 }
 
 /**
@@ -90,7 +90,7 @@ int cbs_pool_free(struct cbs_pool *pool, u64 addr, u64 size)
 	cache = cbs_cache_here(pool);
 	err = cache ? cbs_cache_push(pool, cache, range) : -EAGAIN;
 	if (cache && unlikely(cbs_cache_has_retired(cache)))
-		cbs_flush_cache(pool, cache, CBS_SUPPLY_ATOMIC);
+		cbs_cache_tidy(pool, cache, CBS_GFP_ATOMIC);
 	if (err == -EAGAIN)
 		err = free_to_space(pool, range);
 	return cbs_pool_result(pool, err, addr, size);
@@ -100,7 +100,8 @@ EXPORT_SYMBOL_GPL(cbs_pool_free);
 static int free_part_attempt(struct cbs_call *call)
 {
 	struct change_call *c = container_of(call, struct change_call, call);
-	int err = cbs_space_free_part(call->pool, &call->supply, c->whole, c->other);
+	int err = cbs_call_seek(call, c->whole.base) ?:
+		  cbs_space_free_part(call->pool, &call->progress.supply, c->whole, c->other);
 
 	if (!err)
 		trace_cbs_free(call->pool, c->other.base, c->other.limit);
@@ -108,10 +109,10 @@ static int free_part_attempt(struct cbs_call *call)
 }
 
 /* On failure, *@addr and *@size name the argument at fault. */
-static int free_part(struct cbs_pool *pool, struct cbs_supply supply, u64 *addr, u64 *size,
-		     u64 part_addr, u64 part_size)
+static int free_part(struct cbs_pool *pool, gfp_t gfp, struct cbs_prealloc *prealloc, u64 *addr,
+		     u64 *size, u64 part_addr, u64 part_size)
 {
-	struct change_call c = { { pool, supply } };
+	struct change_call c = { CBS_CALL_WITH(pool, gfp, prealloc) };
 	int err = cbs_check_pool(pool) ?: cbs_make_range(pool, *addr, *size, &c.whole);
 
 	if (err)
@@ -122,7 +123,7 @@ static int free_part(struct cbs_pool *pool, struct cbs_supply supply, u64 *addr,
 		*size = part_size;
 		return err ?: -EINVAL;
 	}
-	might_alloc(supply.gfp);
+	might_alloc(gfp);
 
 	err = cbs_call_run(&c.call, free_part_attempt);
 	cbs_call_end(&c.call, err);
@@ -147,7 +148,7 @@ static int free_part(struct cbs_pool *pool, struct cbs_supply supply, u64 *addr,
 int cbs_pool_free_part(struct cbs_pool *pool, u64 addr, u64 size, u64 part_addr, u64 part_size,
 		       gfp_t gfp)
 {
-	int err = free_part(pool, (struct cbs_supply){ gfp }, &addr, &size, part_addr, part_size);
+	int err = free_part(pool, gfp, NULL, &addr, &size, part_addr, part_size);
 
 	return cbs_pool_result(pool, err, addr, size);
 }
@@ -169,11 +170,10 @@ EXPORT_SYMBOL_GPL(cbs_pool_free_part);
 int cbs_pool_free_part_prealloc(struct cbs_pool *pool, u64 addr, u64 size, u64 part_addr,
 				u64 part_size, struct cbs_prealloc *prealloc)
 {
-	struct cbs_supply supply = { .prealloc = prealloc };
 	int err = -EINVAL;
 
-	if (prealloc && prealloc->pool == pool)
-		err = free_part(pool, supply, &addr, &size, part_addr, part_size);
+	if (prealloc && READ_ONCE(prealloc->pool) == pool)
+		err = free_part(pool, 0, prealloc, &addr, &size, part_addr, part_size);
 	return cbs_pool_result(pool, err, addr, size);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_free_part_prealloc);
@@ -182,7 +182,8 @@ static int resize_attempt(struct cbs_call *call)
 {
 	struct change_call *c = container_of(call, struct change_call, call);
 	struct cbs_range old = c->whole, new = c->other;
-	int err = cbs_space_resize(call->pool, &call->supply, old, new);
+	int err = cbs_call_seek(call, old.base) ?:
+		  cbs_space_resize(call->pool, &call->progress.supply, old, new);
 
 	if (!err && new.limit < old.limit)
 		trace_cbs_free(call->pool, new.limit, old.limit);

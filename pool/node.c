@@ -60,7 +60,7 @@ static int insert_attempt(struct cbs_call *call)
 
 	if (n->node->nodes)
 		return -EEXIST;
-	err = cbs_space_alloc(call->pool, &call->supply, &call->progress, &n->q, &n->addr, false);
+	err = cbs_space_alloc(call->pool, &call->progress, &n->q, &n->addr);
 	if (err)
 		return err;
 	*n->node = (struct cbs_node){ n->addr, n->q.size, n->filter.color, n->nodes };
@@ -90,12 +90,12 @@ int cbs_node_insert(struct cbs_nodes *nodes, struct cbs_node *node, const struct
 		    unsigned long color, gfp_t gfp)
 {
 	struct cbs_pool *pool = pool_of(nodes);
-	struct node_call n = { { pool, cbs_supply_for(req, gfp) }, nodes, node };
+	struct node_call n = { CBS_CALL_WITH(pool, gfp, cbs_prealloc_of(req)), nodes, node };
 	int err = cbs_check_pool(pool) ?: node ? cbs_make_query(pool, req, &n.q) : -EINVAL;
 
 	if (err)
 		return cbs_pool_result(pool, err, 0, req ? req->size : 0);
-	might_alloc(n.call.supply.gfp);
+	might_alloc(n.call.progress.supply.gfp);
 	cbs_color_query(&n.q, &n.filter, nodes, color);
 
 	n.call.window = &n.q.window;
@@ -111,11 +111,14 @@ static int remove_attempt(struct cbs_call *call)
 {
 	struct node_call *n = node_call_of(call);
 	struct cbs_range range = cbs_node_range(n->node);
-	int err = n->node->nodes == n->nodes ? cbs_space_free(call->pool, range) : -EINVAL;
+	int err;
 
+	if (n->node->nodes != n->nodes)
+		return -EINVAL;
+	err = cbs_call_seek(call, range.base) ?: cbs_space_free(call->pool, range);
 	if (err)
 		return err;
-	rb_erase(&n->node->rb, &n->nodes->root);
+	cbs_nodes_unlink(n->nodes, n->node);
 	n->node->nodes = NULL;
 	trace_cbs_free(call->pool, range.base, range.limit);
 	return 0;
@@ -141,8 +144,7 @@ int cbs_node_remove(struct cbs_nodes *nodes, struct cbs_node *node)
 
 	if (err)
 		return cbs_pool_result(pool, err, 0, 0);
-	cbs_call_lock(&n.call);
-	err = cbs_call_attempt(&n.call, remove_attempt);
+	err = cbs_call_run(&n.call, remove_attempt);
 	cbs_call_end(&n.call, err);
 	return cbs_pool_result(pool, err, node->addr, node->size);
 }
@@ -237,7 +239,9 @@ EXPORT_SYMBOL_GPL(cbs_node_next);
 
 static int scan_init_attempt(struct cbs_call *call)
 {
-	return cbs_space_search(call->pool, &node_call_of(call)->q, &call->progress);
+	struct cbs_progress *progress = &call->progress;
+
+	return cbs_search(call->pool, &progress->search, &node_call_of(call)->q, &progress->budget);
 }
 
 /**
@@ -273,10 +277,10 @@ int cbs_scan_init(struct cbs_scan *scan, struct cbs_nodes *nodes, const struct c
 
 	cbs_call_lock(&n.call);
 	cbs_call_drain_caches(&n.call);
-	scan->fits = !cbs_call_attempt(&n.call, scan_init_attempt);
-	scan->addr = n.call.progress.search.best.addr;
+	scan->fits = !cbs_call_persist(&n.call, scan_init_attempt);
+	scan->addr = n.call.progress.search.spot.addr;
 	scan->id = ++nodes->last_scan;
-	cbs_call_end(&n.call, -ENOSPC);
+	cbs_call_finish(&n.call);
 	return scan->fits;
 }
 EXPORT_SYMBOL_GPL(cbs_scan_init);
@@ -292,7 +296,7 @@ static int scan_add_attempt(struct cbs_call *call)
 		return -EEXIST;
 	if (scan->fits)
 		return 0;
-	if (cbs_core_seek(&call->pool->free, n->node->addr))
+	if (cbs_call_seek(call, n->node->addr))
 		return -EINPROGRESS;
 	scan->fits = cbs_scan_join(scan, &n->q, n->node);
 	return 0;
@@ -327,7 +331,8 @@ int cbs_scan_add(struct cbs_scan *scan, struct cbs_node *node)
 	if (err)
 		return cbs_pool_result(pool, err, 0, 0);
 	cbs_color_query(&n.q, &n.filter, nodes, scan->color);
-	err = cbs_call_once(&n.call, scan_add_attempt);
+	err = cbs_call_run(&n.call, scan_add_attempt);
+	cbs_call_finish(&n.call);
 	return cbs_pool_result(pool, err, node->addr, node->size) ?: scan->fits;
 }
 EXPORT_SYMBOL_GPL(cbs_scan_add);

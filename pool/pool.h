@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
 /*
- * The state of a pool. Its code has five floors, and each calls only downwards:
+ * The state of a pool. Its code has five layers, and each calls only downwards:
  *
  *	the exported calls	check arguments, trace, log
- *	call.h			the frame: lock, attempt, recover, try again
+ *	call.h			lock, attempt, pause or recover, try again
  *	cache/			keep free ranges out of the tree, on each CPU
- *	space/			place, take, give back; under the lock throughout
+ *	space/			search, take, give back; under the lock throughout
  *	this file		the state
  *
  * The lock order, outermost first:
@@ -29,17 +29,9 @@
 #include <linux/workqueue.h>
 
 #include "../set/core.h"
-#include "../set/hint.h"
+#include "../set/tree/hint.h"
 
-/*
- * The steps after which a search pauses, and after which a batch of short changes
- * stops. What then remains of CBS_MAX_STEPS is for the work that cannot pause: the
- * step that was begun, the change itself, and a little tidying.
- */
-#define CBS_CALL_STEPS	256
-#define CBS_BATCH_STEPS	640
-
-/* Why a sound request failed. */
+/* Why a valid request failed. */
 enum cbs_cause {
 	CBS_CAUSE_FULL,
 	CBS_CAUSE_FRAGMENTED,
@@ -72,31 +64,30 @@ struct cbs_history {
 /**
  * struct cbs_pool - An allocator of address space.
  * @lock: Guards the fields down to @nr_records.
- * @queue: The calls that have paused and need the pool to stay as it is, oldest
- *	first, and those that have come since. See call.c.
+ * @searches: The searches whose callers have dropped the lock. See space/search.c.
  * @caches: The per-CPU caches, or NULL.
  * @bypass: While it is not 0 the caches make no bins. Read under their locks.
- * @parts: The number of allocations plus the number of spans: L + S. It is
+ * @allocs_and_spans: The number of allocations plus the number of spans: L + S. It is
  *	never less than F. See space/reserve.h. A dense pool does not keep it exact.
- * @unlisted: The bytes in spans that have no list. If any, the pool keeps a reserve.
- *	It is 0 in a dense pool, whose reserve depends on its spans alone.
+ * @unbacked_size: The bytes in spans that have no list. If there are any, the pool keeps a
+ *	reserve for its allocations. It is 0 in a dense pool.
+ * @span_blocks: The blocks that @free must own for its spans alone. See set/spans.h.
  * @waiters: The callers in cbs_pool_alloc_wait(). See space/waiters.c.
  * @fair: Whether they are served in order of arrival.
  * @listing: Whether the list was in use when last looked at.
  * @debug: Whether it keeps @records.
- * @unusual: Whether it has @debug or is dense. One test on the quick paths covers both.
  * @caches_with_bins: How many of @caches have any.
  * @free: The addresses that can be allocated.
  * @spans: The addresses that belong to the pool, each a struct cbs_span_block.
- * @lost_parts: How many ranges that were lost to damage are counted in @parts.
+ * @lost_counted: How many ranges that were lost to damage are counted in
+ *	@allocs_and_spans.
  * @nr_banks: How many banks they are of.
  * @shapes: Those for which the tree of @free keeps hints.
  * @history: For debugfs.
  * @cached: The sum of the sizes of the cached ranges, as each cache last reported it.
  * @peak_live: The most that a cache has seen in use, without the cached ranges.
- * @closed: A window in which no cache has a range, or takes one.
- * @closed_version: Changes whenever @closed does.
- * @closed_failures: How many requests have found no room in it.
+ * @uncached: A window in which no cache has a range, or takes one.
+ * @uncached_failures: How many requests have found no room in it.
  * @records: One for each allocation. See pool/space/debug.c.
  * @nr_records: How many there are.
  * @work: Empties the list, and frees surplus blocks.
@@ -115,26 +106,26 @@ struct cbs_history {
  */
 struct cbs_pool {
 	spinlock_t lock;	/* taken with interrupts off */
-	struct list_head queue;
+	struct hlist_head searches;
 	struct cbs_cache __percpu *caches;
 	atomic_t bypass;
-	unsigned long parts;
-	u64 unlisted;
+	unsigned long allocs_and_spans;
+	u64 unbacked_size;
+	unsigned long span_blocks;
 	struct list_head waiters;
 	bool fair;
 	bool listing;
 	bool debug;
-	bool unusual;
 	atomic_t caches_with_bins;
 	struct cbs free;
 	struct cbs_tree spans;
-	unsigned long lost_parts;
+	unsigned long lost_counted;
 	unsigned long nr_banks;
 	struct cbs_history history;
 	struct cbs_shapes shapes;
 	u64 cached, peak_live;
-	struct cbs_range closed;
-	unsigned long closed_version, closed_failures;
+	struct cbs_range uncached;
+	unsigned long uncached_failures;
 	struct rb_root records;
 	unsigned long nr_records;
 
@@ -159,7 +150,6 @@ static __always_inline unsigned long cbs_pool_lock(struct cbs_pool *pool)
 	unsigned long irq;
 
 	spin_lock_irqsave(&pool->lock, irq);
-	pool->free.budget = cbs_hook_budget(CBS_CALL_STEPS);
 	cbs_hook_held(1);
 	cbs_hook_lock();
 	return irq;
@@ -170,18 +160,7 @@ static __always_inline void cbs_pool_unlock(struct cbs_pool *pool, unsigned long
 {
 	cbs_hook_held(-1);
 	spin_unlock_irqrestore(&pool->lock, irq);
-}
-
-/* Whether the space may be changed now, or a list's cursor moved, by other than the queue. */
-static __always_inline bool cbs_pool_is_open(const struct cbs_pool *pool)
-{
-	return list_empty(&pool->queue);
-}
-
-static inline void cbs_pool_set_closed(struct cbs_pool *pool, struct cbs_range window)
-{
-	pool->closed = window;
-	pool->closed_version++;
+	cbs_hook_unlock();
 }
 
 /* The bytes that are allocated or cached. */

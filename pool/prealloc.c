@@ -4,36 +4,74 @@
 #include <linux/export.h>
 #include <linux/sched/mm.h>
 
+#include "../set/spans.h"
 #include "args.h"
 
-/* Move one batch of blocks towards @count in @prealloc. Returns how many it then lacks. */
-static long exchange(struct cbs_pool *pool, struct cbs_prealloc *prealloc, long count,
-		     struct cbs_spares *hand)
-{
-	struct cbs_spares *blocks = &prealloc->blocks;
-	unsigned long irq = cbs_pool_lock(pool);
-	int budget = 32;
-	long lack;
+/* The most blocks that one hold of the lock takes out of a prealloc. */
+#define BATCH	32
 
-	for (; budget && blocks->count < count && hand->count; budget--)
-		cbs_spares_push(blocks, cbs_spares_pop(hand));
-	for (; budget && blocks->count > count; budget--)
-		cbs_spares_push(hand, cbs_spares_pop(blocks));
-	lack = count - blocks->count;
-	cbs_pool_unlock(pool, irq);
-	return lack;
+/* Make @prealloc one for @pool, unless it has another's blocks. */
+static int adopt(struct cbs_pool *pool, struct cbs_prealloc *prealloc)
+{
+	if (prealloc->blocks.count)
+		return prealloc->pool == pool ? 0 : -EINVAL;
+	/* An empty one may be left from a pool that had this address, and other blocks. */
+	prealloc->blocks = cbs_spares_like(&pool->free.tree.spares);
+	WRITE_ONCE(prealloc->pool, pool);
+	return 0;
 }
 
+/*
+ * Give @prealloc at least @count blocks, from @hand. They move together or not at all.
+ * *@excess gets how many it then has beyond @count, and is negative if it has too few.
+ */
+static int top_up(struct cbs_pool *pool, struct cbs_prealloc *prealloc, long count,
+		  struct cbs_spares *hand, long *excess)
+{
+	struct cbs_block *last = cbs_spares_last(hand);
+	struct cbs_spares *blocks = &prealloc->blocks;
+	unsigned long irq = cbs_pool_lock(pool);
+	int err = adopt(pool, prealloc);
+
+	if (!err && !count)
+		swap(*hand, *blocks);
+	else if (!err && blocks->count < count && blocks->count + hand->count >= count)
+		cbs_spares_splice(blocks, hand, last);
+	*excess = blocks->count - count;
+	cbs_pool_unlock(pool, irq);
+	return err;
+}
+
+/* Move a batch of the blocks beyond @count to @hand. Returns whether there are more. */
+static bool take_excess(struct cbs_pool *pool, struct cbs_prealloc *prealloc, long count,
+			struct cbs_spares *hand)
+{
+	unsigned long irq = cbs_pool_lock(pool);
+	bool more;
+	int i;
+
+	for (i = 0; i < BATCH && prealloc->blocks.count > count; i++)
+		cbs_spares_push(hand, cbs_spares_pop(&prealloc->blocks));
+	more = prealloc->blocks.count > count;
+	cbs_pool_unlock(pool, irq);
+	return more;
+}
+
+/* Others may use and fill @prealloc meanwhile. Neither loop goes on for long if they do. */
 static int fill(struct cbs_pool *pool, struct cbs_prealloc *prealloc, long count, gfp_t gfp)
 {
-	struct cbs_spares hand = cbs_spares_like(&prealloc->blocks);
-	int err = 0;
-	long lack;
+	struct cbs_spares hand = cbs_spares_like(&pool->free.tree.spares);
+	long excess;
+	int err;
 
-	/* All that is lacking is in hand before any moves, so a failure changes nothing. */
-	while (!err && (lack = exchange(pool, prealloc, count, &hand)))
-		if (lack > (long)hand.count)
-			err = cbs_spares_fill(&hand, lack - hand.count, cbs_slab_gfp(gfp));
+	/* Each round at least doubles the blocks in hand. */
+	while (!(err = top_up(pool, prealloc, count, &hand, &excess)) && excess < 0) {
+		err = cbs_spares_fill(&hand, -excess, cbs_slab_gfp(gfp));
+		if (err)
+			break;
+	}
+	while (!err && excess > 0 && take_excess(pool, prealloc, count, &hand))
+		excess -= BATCH;
 	while (hand.count) {
 		cbs_spares_trim(&hand, hand.count - 1);
 		if (gfpflags_allow_blocking(gfp))
@@ -71,17 +109,11 @@ int cbs_pool_prealloc(struct cbs_pool *pool, struct cbs_prealloc *prealloc, unsi
 {
 	int err = prealloc && count <= CBS_PREALLOC_MAX ? cbs_check_pool(pool) : -EINVAL;
 
-	if (!err && prealloc->pool != pool && prealloc->blocks.count)
-		err = -EINVAL;
 	if (err)
 		return cbs_pool_result(pool, err, 0, count);
 	if (count)
 		might_alloc(gfp);
-	/* An empty one may be left from a pool that had this address, and other blocks. */
-	if (prealloc->pool != pool || prealloc->blocks.cache != pool->free.tree.spares.cache ||
-	    prealloc->blocks.block_size != pool->free.tree.spares.block_size)
-		*prealloc = (struct cbs_prealloc){ pool, cbs_spares_like(&pool->free.tree.spares) };
-	err = fill(pool, prealloc, pool->free.dense ? 0 : count, gfp);
+	err = fill(pool, prealloc, cbs_spans_bring_memory(&pool->free) ? 0 : count, gfp);
 	return cbs_pool_result(pool, err, 0, count);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_prealloc);

@@ -9,6 +9,19 @@
 #include "call.h"
 #include "query.h"
 
+/* A whole call that only looks. With @drain, it sees the ranges that were in the caches too. */
+static int look(struct cbs_call *call, cbs_attempt_fn attempt, bool drain)
+{
+	int ret;
+
+	cbs_call_lock(call);
+	if (drain)
+		cbs_call_drain_caches(call);
+	ret = cbs_call_persist(call, attempt);
+	cbs_call_finish(call);
+	return ret;
+}
+
 struct stats_call {
 	struct cbs_call call;
 	struct cbs_pool_stats *stats;
@@ -19,7 +32,7 @@ static int stats_attempt(struct cbs_call *call)
 {
 	struct stats_call *s = container_of(call, struct stats_call, call);
 
-	if (cbs_core_measure(&call->pool->free))
+	if (cbs_core_measure(&call->pool->free, &call->progress.budget.steps))
 		return -EINPROGRESS;
 	cbs_space_stats(call->pool, s->stats);
 	if (s->history)
@@ -35,8 +48,7 @@ void cbs_pool_snapshot(struct cbs_pool *pool, struct cbs_pool_stats *stats,
 	/* The drain frees this, but only until the caches are next used. */
 	size_t in_caches = cbs_cache_bytes(pool);
 
-	cbs_drain_caches(pool, CBS_SUPPLY_ATOMIC);
-	cbs_call_once(&s.call, stats_attempt);
+	look(&s.call, stats_attempt, true);
 	stats->metadata += in_caches;
 }
 
@@ -67,22 +79,31 @@ struct search_call {
 	struct cbs_query q;
 };
 
+/* Gives 1 if it has found a range. -ENOSPC would have the call drain the caches. */
 static int search_attempt(struct cbs_call *call)
 {
-	return cbs_space_search(call->pool, &container_of(call, struct search_call, call)->q,
-				&call->progress);
+	int err = cbs_search(call->pool, &call->progress.search,
+			     &container_of(call, struct search_call, call)->q,
+			     &call->progress.budget);
+
+	return err == -EINPROGRESS ? err : !err;
+}
+
+static bool next_range(struct cbs_pool *pool, u64 addr, struct cbs_spot *spot, bool drain)
+{
+	struct search_call s = { CBS_CALL(pool, 0), cbs_query_from(addr) };
+
+	if (!look(&s.call, search_attempt, drain))
+		return false;
+	*spot = s.call.progress.search.spot;
+	spot->range.base = spot->addr;
+	return true;
 }
 
 /* Find the free range that holds or follows @addr, less any part below it. */
 bool cbs_pool_next_range(struct cbs_pool *pool, u64 addr, struct cbs_spot *spot)
 {
-	struct search_call s = { CBS_CALL(pool, 0), cbs_query_from(addr) };
-
-	if (cbs_call_once(&s.call, search_attempt))
-		return false;
-	*spot = s.call.progress.search.best;
-	spot->range.base = spot->addr;
-	return true;
+	return next_range(pool, addr, spot, false);
 }
 
 /* Find the span that holds or follows @addr. Or with @from_addr, its part from @addr on. */
@@ -186,13 +207,37 @@ bool cbs_pool_next_free(struct cbs_pool *pool, u64 addr, struct cbs_range *range
 		err = -EINVAL;
 	if (cbs_pool_result(pool, err, addr, 0))
 		return false;
-	cbs_drain_caches(pool, CBS_SUPPLY_ATOMIC);
-	if (!cbs_pool_next_range(pool, addr, &spot))
+	if (!next_range(pool, addr, &spot, true))
 		return false;
 	*range = spot.range;
 	return true;
 }
 EXPORT_SYMBOL_GPL(cbs_pool_next_free);
+
+struct is_free_call {
+	struct cbs_call call;
+	struct cbs_range range;
+};
+
+static int is_free_attempt(struct cbs_call *call)
+{
+	struct cbs_range left = container_of(call, struct is_free_call, call)->range;
+	struct cbs_spot spot;
+
+	if (cbs_call_seek(call, left.base))
+		return -EINPROGRESS;
+	/* Free ranges may touch, where one span ends and another begins. */
+	while (cbs_space_span(call->pool, (struct cbs_range){ left.base, left.base + 1 }) &&
+	       cbs_core_find(&call->pool->free, left.base, left.base + 1, &spot)) {
+		if (spot.range.limit >= left.limit)
+			return true;
+		if (!cbs_is_bank_edge(&call->pool->free, spot.range.limit))
+			break;
+		left.base = spot.range.limit;
+		cbs_hook_exempt();
+	}
+	return false;
+}
 
 /**
  * cbs_pool_is_free() - Test whether a whole range is free.
@@ -207,18 +252,10 @@ EXPORT_SYMBOL_GPL(cbs_pool_next_free);
  */
 bool cbs_pool_is_free(struct cbs_pool *pool, u64 addr, u64 size)
 {
-	struct cbs_range range;
-	struct cbs_spot spot;
-	int err = cbs_check_pool(pool) ?: cbs_make_range(pool, addr, size, &range);
+	struct is_free_call f = { CBS_CALL(pool, 0) };
+	int err = cbs_check_pool(pool) ?: cbs_make_range(pool, addr, size, &f.range);
 
-	if (cbs_pool_result(pool, err, addr, size))
-		return false;
-	cbs_drain_caches(pool, CBS_SUPPLY_ATOMIC);
-	/* Free ranges may touch, where one span ends and another begins. */
-	for (; addr < range.limit; addr = spot.range.limit)
-		if (!cbs_pool_next_range(pool, addr, &spot) || spot.range.base != addr)
-			return false;
-	return true;
+	return !cbs_pool_result(pool, err, addr, size) && look(&f.call, is_free_attempt, true);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_is_free);
 
@@ -244,7 +281,7 @@ int cbs_pool_check(struct cbs_pool *pool)
 	int err = cbs_check_pool(pool);
 
 	if (!err)
-		err = cbs_call_once(&call, check_attempt);
+		err = look(&call, check_attempt, false);
 	return cbs_pool_result(pool, err, 0, 0);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_check);

@@ -2,7 +2,6 @@
 /* The exported calls that give a pool addresses, and take them away. */
 
 #include <linux/export.h>
-#include <linux/log2.h>
 #include <linux/slab.h>
 
 #include "args.h"
@@ -20,79 +19,66 @@ static int check_span(struct cbs_pool *pool, u64 base, u64 size, struct cbs_rang
 	return cbs_range_size(range) == size ? 0 : -EINVAL;
 }
 
-/* Whether it is needed is known only under the lock, so a failure is no error yet. */
-static struct cbs_spares try_for_span_block(struct cbs_pool *pool)
-{
-	struct cbs_spares fresh = cbs_spares_like(&pool->spans.spares);
-
-	cbs_spares_fill(&fresh, 1, cbs_slab_gfp(GFP_KERNEL));
-	return fresh;
-}
-
-/*
- * Give a dense pool's lookup table an entry for each bitmap. The table only saves time,
- * so this may fail.
- */
-static void resize_lookup_table(struct cbs_pool *pool)
-{
-	struct cbs_dense *dense = pool->free.dense;
-	unsigned long irq = cbs_pool_lock(pool);
-	unsigned long count = roundup_pow_of_two(clamp(dense->nr_bitmaps, 1UL, CBS_DENSE_RECENT));
-	bool right = count == dense->nr_recent;
-	struct cbs_bitmap **table;
-
-	cbs_pool_unlock(pool, irq);
-	table = right ? NULL : kcalloc(count, sizeof(*table), cbs_slab_gfp(GFP_KERNEL));
-	if (!table)
-		return;
-	irq = cbs_pool_lock(pool);
-	swap(dense->recent, table);
-	dense->nr_recent = count;
-	cbs_pool_unlock(pool, irq);
-	kfree(table);
-}
-
-/* A dense pool's metadata follows its spans. Give back at once what it no longer needs. */
-static void end_call(struct cbs_call *call, int err, struct cbs_spares *fresh)
-	__releases(&call->pool->lock)
-{
-	cbs_call_end(call, err);
-	cbs_spares_trim(fresh, 0);
-	if (call->pool->free.dense) {
-		cbs_pool_drain_lists(call->pool, GFP_KERNEL);
-		resize_lookup_table(call->pool);
-	}
-}
-
-struct add_call {
+struct span_call {
 	struct cbs_call call;
-	struct cbs_addition addition;
+	struct cbs_span_change change;
 };
 
 static int add_attempt(struct cbs_call *call)
 {
-	return cbs_space_add(call->pool, &call->supply,
-			     &container_of(call, struct add_call, call)->addition);
+	struct cbs_span_change *c = &container_of(call, struct span_call, call)->change;
+
+	return (c->bank ? 0 : cbs_call_seek(call, c->range.base)) ?:
+	       cbs_space_add(call->pool, &call->progress.supply, c);
+}
+
+static int remove_attempt(struct cbs_call *call)
+{
+	struct cbs_span_change *c = &container_of(call, struct span_call, call)->change;
+
+	return cbs_call_seek(call, c->range.base) ?:
+	       cbs_space_remove(call->pool, &call->progress.supply, c);
+}
+
+static int change_spans(struct span_call *s, cbs_attempt_fn attempt)
+{
+	struct cbs_pool *pool = s->call.pool;
+	int err;
+
+	/* Whether the block is needed is known only under the lock, so this may fail. */
+	s->change.fresh = cbs_spares_like(&pool->spans.spares);
+	cbs_spares_fill(&s->change.fresh, 1, cbs_slab_gfp(GFP_KERNEL));
+	cbs_call_lock(&s->call);
+	/* The caches must forget a span that goes, even if they hold none of it. */
+	if (attempt == remove_attempt)
+		cbs_call_drain_caches(&s->call);
+	err = cbs_call_persist(&s->call, attempt);
+	cbs_call_end(&s->call, err);
+	cbs_spares_trim(&s->change.fresh, 0);
+	cbs_spans_release(&s->change.stock);
+	/* Fewer spans may need far fewer blocks. */
+	cbs_pool_trim(pool);
+	return err;
 }
 
 static int add(struct cbs_pool *pool, struct cbs_range range, struct cbs_bank *bank)
 {
-	struct add_call a = { CBS_CALL(pool, GFP_KERNEL), { range, bank } };
-	struct cbs_dense *dense = pool->free.dense;
-	int err;
+	struct span_call s = { CBS_CALL(pool, GFP_KERNEL), { range, bank } };
 
-	if (dense && cbs_range_size(&range) >> dense->shift > CBS_DENSE_MAX_GRAINS)
+	if (cbs_spans_too_large(&pool->free, cbs_range_size(&range)))
 		return -E2BIG;
-	a.addition.fresh = try_for_span_block(pool);
-	if (dense)
-		a.addition.stock_err = cbs_dense_stock(dense, range, &a.addition.bitmaps);
+	cbs_spans_prepare(&pool->free, range, &s.change.stock);
 	/* The first span without a list begins a reserve, which needs the lists empty. */
-	else if (!(bank ? bank->list.grain : cbs_core_backed(&pool->free)))
-		cbs_pool_drain_lists(pool, GFP_KERNEL | __GFP_RETRY_MAYFAIL);
-	err = cbs_call_run(&a.call, add_attempt);
-	end_call(&a.call, err, &a.addition.fresh);
-	cbs_dense_free_stock(&a.addition.bitmaps);
-	return err;
+	if (cbs_space_lacks_list(pool, bank))
+		cbs_pool_empty_lists(pool);
+	return change_spans(&s, add_attempt);
+}
+
+static int remove(struct cbs_pool *pool, struct cbs_range range, bool whole)
+{
+	struct span_call s = { CBS_CALL(pool, GFP_KERNEL), { range, .whole = whole } };
+
+	return change_spans(&s, remove_attempt);
 }
 
 /**
@@ -197,32 +183,6 @@ int cbs_pool_add_span(struct cbs_pool *pool, const struct cbs_span *span)
 	return cbs_pool_result(pool, err, span->base, span->size);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_add_span);
-
-struct remove_call {
-	struct cbs_call call;
-	struct cbs_removal removal;
-};
-
-static int remove_attempt(struct cbs_call *call)
-{
-	return cbs_space_remove(call->pool, &call->supply, &call->progress,
-				&container_of(call, struct remove_call, call)->removal);
-}
-
-static int remove(struct cbs_pool *pool, struct cbs_range range, bool whole)
-{
-	struct remove_call r = {
-		CBS_CALL(pool, GFP_KERNEL), { range, whole, try_for_span_block(pool) }
-	};
-	int err;
-
-	cbs_call_lock(&r.call);
-	/* The caches must forget the span, even if they hold none of it. */
-	cbs_call_drain_caches(&r.call);
-	err = cbs_call_persist(&r.call, remove_attempt);
-	end_call(&r.call, err, &r.removal.fresh);
-	return err;
-}
 
 /**
  * cbs_pool_remove() - Remove a range of free addresses from a pool.

@@ -4,6 +4,7 @@
 #include <linux/export.h>
 #include <linux/jiffies.h>
 #include <linux/sched/mm.h>
+#include <linux/sched/signal.h>
 
 #include "args.h"
 #include "call.h"
@@ -13,33 +14,100 @@ struct wait_call {
 	struct cbs_call call;
 	struct cbs_waiter waiter;
 	u64 *addr;
-	/* Whether the request would not fit even with every span free. */
-	bool hopeless;
 };
+
+/* The results of an attempt that are for this file, and not for cbs_call_retry(). */
+enum { MUST_SLEEP = 1, LACKS_BLOCKS };
 
 static int wait_attempt(struct cbs_call *call)
 {
 	struct wait_call *w = container_of(call, struct wait_call, call);
-	struct cbs_progress *progress = &call->progress;
+	struct cbs_budget *budget = &call->progress.budget;
 	struct cbs_pool *pool = call->pool;
 	int err = -ENOSPC;
 
-	if (!progress->phase) {
-		if (cbs_waiter_has_turn(pool, &w->waiter))
-			err = cbs_space_alloc(pool, &call->supply, progress, &w->waiter.query,
-					      w->addr, false);
-		if (err == -EINPROGRESS)
-			return err;
-		cbs_waiters_pass_on(pool, &w->waiter);
-		/* Even out of turn, the frame drains the caches, so that no free hides in one. */
-		if (err != -ENOSPC || cbs_call_may_miss_cached(call))
-			return err;
-		w->waiter.state = CBS_WAITER_ASLEEP;
-		*progress = (struct cbs_progress){ .phase = 1 };
+	if (cbs_waiter_has_turn(pool, &w->waiter))
+		err = cbs_space_alloc(pool, &call->progress, &w->waiter.query, w->addr);
+	if (err == -EINPROGRESS)
+		return err;
+	cbs_waiters_pass_on(pool, &w->waiter);
+	if (err == -EAGAIN)
+		return LACKS_BLOCKS;
+	/* Even out of turn it drains the caches, so that no free hides in one. */
+	if (err != -ENOSPC || cbs_call_may_miss_cached(call))
+		return err;
+	budget->searched = true;
+	return cbs_waiter_find_span(pool, &w->waiter, &budget->steps) ?: MUST_SLEEP;
+}
+
+/* Sleep until a wake-up, or until @timeout has passed since @start. Returns 0 to try again. */
+static int sleep_unlocked(struct wait_call *w, unsigned long start, long timeout)
+	__must_hold(&w->call.pool->lock)
+{
+	if (timeout != MAX_SCHEDULE_TIMEOUT)
+		timeout -= min_t(unsigned long, jiffies - start, timeout);
+	if (!timeout)
+		return -ETIMEDOUT;
+	if (signal_pending(current))
+		return -ERESTARTSYS;
+
+	cbs_search_reset(&w->call.progress.search);
+	w->call.progress.budget = (struct cbs_budget){};
+	/* This is the hold in which its attempt failed, so no free goes unseen. */
+	w->waiter.state = CBS_WAITER_ASLEEP;
+	set_current_state(TASK_INTERRUPTIBLE);
+	cbs_call_unlock(&w->call);
+	schedule_timeout(timeout);
+	cbs_call_lock(&w->call);
+	return 0;
+}
+
+/*
+ * A shrinker may be waiting behind a waiter that has the turn, so none enters reclaim while
+ * it is in the queue. To keep its place there, it brings the one block that it can need.
+ */
+static void bring_a_block(struct cbs_call *call)
+	__must_hold(&call->pool->lock)
+{
+	struct cbs_spares *spares = &call->pool->free.tree.spares;
+	struct cbs_supply *supply = &call->progress.supply;
+
+	if (cbs_reserve_surplus(call->pool) > 0) {
+		supply->own = cbs_spares_like(spares);
+		supply->last = cbs_spares_pop(spares);
+		cbs_spares_push(&supply->own, supply->last);
+	} else {
+		/* A failure is no error yet, since the allocation may need no block. */
+		supply->lack = 1;
+		cbs_call_get_blocks(call);
 	}
-	err = cbs_waiter_find_hope(pool, &w->waiter, &progress->search);
-	w->hopeless = err == -ENOSPC;
-	return err ?: -ENOSPC;
+}
+
+static int wait_for_room(struct wait_call *w, long timeout)
+	__must_hold(&w->call.pool->lock)
+{
+	struct cbs_pool *pool = w->call.pool;
+	unsigned long start = jiffies;
+	int ret;
+
+	if (pool->fair && pool->unbacked_size &&
+	    gfpflags_allow_blocking(w->call.progress.supply.gfp))
+		bring_a_block(&w->call);
+	for (;;) {
+		cbs_waiters_join(pool, &w->waiter);
+		do
+			ret = cbs_call_persist(&w->call, wait_attempt);
+		while (ret == MUST_SLEEP && !(ret = sleep_unlocked(w, start, timeout)));
+		cbs_waiters_leave(pool, &w->waiter);
+		if (ret != LACKS_BLOCKS)
+			return ret;
+		if (!cbs_call_get_blocks(&w->call))
+			continue;
+		/* Cached ranges count as allocations, for which the pool holds blocks. */
+		if (!cbs_call_may_miss_cached(&w->call))
+			return -ENOMEM;
+		cbs_call_drain_caches(&w->call);
+	}
 }
 
 /**
@@ -52,7 +120,9 @@ static int wait_attempt(struct cbs_call *call)
  *
  * By default, a request that is smaller or arrives later may be served first. With
  * %CBS_POOL_FAIR, the callers of this function are served in order of arrival. When one
- * of them leaves because of a signal or a timeout, the next one gets its turn.
+ * of them leaves because of a signal or a timeout, the next one gets its turn. A caller
+ * joins the queue after it has got the metadata that it may need, and never enters reclaim
+ * while it is in the queue. So a shrinker may call this function too.
  *
  * The other allocation functions ignore this queue, and can take any free range. To
  * respect the queue without waiting, call this function with a @timeout of 0.
@@ -68,25 +138,23 @@ static int wait_attempt(struct cbs_call *call)
 int cbs_pool_alloc_wait(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp,
 			long timeout, u64 *addr)
 {
-	struct wait_call w = { { pool, cbs_supply_for(req, gfp) }, { .task = current }, addr };
-	unsigned long start = jiffies;
+	struct wait_call w = {
+		CBS_CALL_WITH(pool, gfp, cbs_prealloc_of(req)), { .task = current }, addr
+	};
+	struct cbs_supply *supply = &w.call.progress.supply;
 	int err = addr && timeout >= 0 ? cbs_check_pool(pool) : -EINVAL;
 
 	err = err ?: cbs_make_query(pool, req, &w.waiter.query);
 	if (err)
 		return cbs_pool_result(pool, err, 0, req ? req->size : 0);
 	might_sleep();
-	might_alloc(w.call.supply.gfp);
+	might_alloc(supply->gfp);
 
 	cbs_call_lock(&w.call);
-	list_add_tail(&w.waiter.link, &pool->waiters);
-	do {
-		err = cbs_call_persist(&w.call, wait_attempt);
-		if (err != -ENOSPC || w.hopeless)
-			break;
-		err = cbs_call_sleep(&w.call, &w.waiter, start, timeout);
-	} while (!err);
-	cbs_waiters_leave(pool, &w.waiter);
+	err = wait_for_room(&w, timeout);
+	/* The few blocks that it has not needed will serve the next waiters. */
+	if (supply->own.count && supply->own.count <= CBS_SPARE_MAX)
+		cbs_spares_splice(&pool->free.tree.spares, &supply->own, supply->last);
 	cbs_call_end_alloc(&w.call, req, err);
 	if (!err)
 		trace_cbs_alloc(pool, *addr, w.waiter.query.size, req->align);

@@ -157,7 +157,7 @@ copy_files() {
 # copy_module DIR: copy what cbs.ko and cbs_ttm.ko are built from, but for the public headers.
 copy_module() {
 	(cd "$top" && copy_files "$1" Kbuild cbs_{core,freelist}.c cbs_*.h \
-		{set,pool,pool/{cache,space},inspect,module,ttm}/*.[ch] ttm/Kbuild)
+		{set,set/{tree,list,bits},pool,pool/{cache,space},inspect,module,ttm}/*.[ch] ttm/Kbuild)
 }
 
 # locked DIR COMMAND...

@@ -17,8 +17,24 @@
 #include <linux/sched.h>
 
 #include "core.h"
-#include "hint.h"
-#include "index.h"
+#include "tree/hint.h"
+
+/* Give a new CBS what only a pool's has: an @index by size or @bits, and room for hints. */
+int cbs_core_extend(struct cbs *cbs, bool index, bool bits, struct cbs_shapes *shapes)
+{
+	cbs_tree_init(&cbs->tree, index);
+	cbs->tree.shapes = shapes;
+	cbs->extras |= index || bits;
+	cbs->bits = bits ? cbs_bits_create(cbs) : NULL;
+	return bits && !cbs->bits ? -ENOMEM : 0;
+}
+
+/* Free all its memory. This may sleep. */
+void cbs_core_destroy(struct cbs *cbs)
+{
+	cbs_tree_clear(&cbs->tree, true);
+	cbs_bits_destroy(cbs->bits);
+}
 
 static bool interesting(const struct cbs *cbs, u64 size)
 {
@@ -69,7 +85,6 @@ enum kind { PLAIN, DENSE, ANY };
 static __always_inline void changed(struct cbs *cbs, struct cbs_block *block, u64 old,
 				    enum kind kind)
 {
-	cbs->version++;
 	if (kind == ANY && cbs->notify)
 		report(cbs, block, old);
 }
@@ -90,8 +105,8 @@ static __always_inline void erase(struct cbs *cbs, struct cbs_block *block, enum
  */
 static __always_inline bool is_short(const struct cbs *cbs, struct cbs_range range)
 {
-	return cbs_dense_in_one_word(cbs->dense, range) &&
-	       !cbs_banks_part_at(cbs, range.base) && !cbs_banks_part_at(cbs, range.limit);
+	return cbs_bits_in_one_word(cbs->bits, range) &&
+	       !cbs_is_bank_edge(cbs, range.base) && !cbs_is_bank_edge(cbs, range.limit);
 }
 
 static __always_inline void resize(struct cbs *cbs, struct cbs_block *block, struct cbs_range range,
@@ -101,7 +116,7 @@ static __always_inline void resize(struct cbs *cbs, struct cbs_block *block, str
 
 	if (kind == DENSE && is_short(cbs, range)) {
 		erase(cbs, block, kind);
-		cbs_dense_add(cbs->dense, range);
+		cbs_bits_add(cbs->bits, range);
 		return;
 	}
 	cbs_tree_resize(&cbs->tree, block, range, grow);
@@ -117,8 +132,7 @@ static __always_inline void add_isolated(struct cbs *cbs, struct cbs_gap gap,
 	struct cbs_block *block;
 
 	if (kind == DENSE && is_short(cbs, range)) {
-		cbs_dense_add(cbs->dense, range);
-		cbs->version++;
+		cbs_bits_add(cbs->bits, range);
 		return;
 	}
 	if (unlikely(!cbs->tree.spares.count)) {
@@ -140,19 +154,19 @@ static __always_inline bool prepare_isolated(struct cbs *cbs, u64 addr, gfp_t gf
 /* Widen @range by the short ranges that touch it, and delete those. */
 static int absorb_short(struct cbs *cbs, struct cbs_range *range)
 {
-	struct cbs_dense *dense = cbs->dense;
+	struct cbs_bits *bits = cbs->bits;
 	struct cbs_range near;
 
-	if (cbs_dense_find(dense, range->base, range->limit, &near))
+	if (cbs_bits_find(bits, range->base, range->limit, &near))
 		return -EEXIST;
-	if (range->base && cbs_dense_find(dense, range->base - 1, range->base, &near) &&
-	    !cbs_banks_part_at(cbs, range->base)) {
-		cbs_dense_delete(dense, near);
+	if (range->base && cbs_bits_find(bits, range->base - 1, range->base, &near) &&
+	    !cbs_is_bank_edge(cbs, range->base)) {
+		cbs_bits_delete(bits, near);
 		range->base = near.base;
 	}
-	if (cbs_dense_find(dense, range->limit, range->limit + 1, &near) &&
-	    !cbs_banks_part_at(cbs, range->limit)) {
-		cbs_dense_delete(dense, near);
+	if (cbs_bits_find(bits, range->limit, range->limit + 1, &near) &&
+	    !cbs_is_bank_edge(cbs, range->limit)) {
+		cbs_bits_delete(bits, near);
 		range->limit = near.limit;
 	}
 	return 0;
@@ -171,11 +185,11 @@ static __always_inline int insert(struct cbs *cbs, u64 base, u64 limit, gfp_t gf
 	if (kind == DENSE && absorb_short(cbs, &range))
 		return -EEXIST;
 
-	if (gap.below && gap.below->range.limit == base && !cbs_banks_part_at(cbs, base)) {
+	if (gap.below && gap.below->range.limit == base && !cbs_is_bank_edge(cbs, base)) {
 		left = cbs_range_size(&gap.below->range);
 		range.base = gap.below->range.base;
 	}
-	if (gap.above && gap.above->range.base == limit && !cbs_banks_part_at(cbs, limit)) {
+	if (gap.above && gap.above->range.base == limit && !cbs_is_bank_edge(cbs, limit)) {
 		right = cbs_range_size(&gap.above->range);
 		range.limit = gap.above->range.limit;
 	}
@@ -205,8 +219,8 @@ static noinline int insert_dense(struct cbs *cbs, u64 base, u64 limit)
 int cbs_core_insert(struct cbs *cbs, u64 base, u64 limit, gfp_t gfp)
 {
 	if (unlikely(!cbs_core_plain(cbs)))
-		return cbs->dense ? insert_dense(cbs, base, limit) :
-				    insert_any(cbs, base, limit, gfp);
+		return cbs->bits ? insert_dense(cbs, base, limit) :
+				   insert_any(cbs, base, limit, gfp);
 	return insert(cbs, base, limit, gfp, PLAIN);
 }
 
@@ -235,15 +249,14 @@ static noinline int take_dense(struct cbs *cbs, struct cbs_block *block, u64 bas
 {
 	if (block)
 		return take(cbs, block, base, limit, 0, DENSE);
-	cbs_dense_delete(cbs->dense, (struct cbs_range){ base, limit });
-	cbs->version++;
+	cbs_bits_delete(cbs->bits, (struct cbs_range){ base, limit });
 	return 0;
 }
 
 static noinline int take_any(struct cbs *cbs, struct cbs_block *block, u64 base, u64 limit,
 			     gfp_t gfp)
 {
-	if (unlikely(cbs->dense))
+	if (unlikely(cbs->bits))
 		return take_dense(cbs, block, base, limit);
 	if (unlikely(!block))
 		return cbs_lists_delete(cbs, base, limit);
@@ -280,22 +293,33 @@ int cbs_core_delete(struct cbs *cbs, u64 base, u64 limit, gfp_t gfp)
 	return cbs_core_take(cbs, spot.block, base, limit, gfp);
 }
 
-/* Move up to @count listed ranges to the tree, while blocks and the budget last. */
-void cbs_core_drain(struct cbs *cbs, unsigned long count, gfp_t gfp)
+/*
+ * Move a listed range to the tree, and put it in @range. That is empty if the lists needed
+ * the turn for themselves. Returns false if no range is listed, or there is no block.
+ */
+bool cbs_core_unlist(struct cbs *cbs, gfp_t gfp, struct cbs_range *range)
 {
-	while (count-- && cbs->listed.count && cbs->budget > 0 &&
-	       cbs_spares_ensure(&cbs->tree.spares, gfp)) {
-		struct cbs_range range = cbs_lists_pop(cbs);
+	if (!cbs->listed.count || !cbs_spares_ensure(&cbs->tree.spares, gfp))
+		return false;
+	*range = cbs_lists_pop(cbs);
+	if (!cbs_range_empty(range))
+		add_isolated(cbs, cbs_tree_locate(&cbs->tree, range->base), *range, ANY);
+	return true;
+}
 
-		cbs->budget -= cbs_tree_depth(&cbs->tree);
-		add_isolated(cbs, cbs_tree_locate(&cbs->tree, range.base), range, ANY);
-	}
+int cbs_core_search_all(struct cbs *cbs, const struct cbs_query *q, struct cbs_range *window,
+			struct cbs_spot *spot, long *steps)
+{
+	if (cbs->bits)
+		return cbs_search_both(cbs, q, window, spot, steps, cbs_core_search_tree,
+				       cbs_bits_search);
+	return cbs_search_both(cbs, q, window, spot, steps, cbs_core_search_tree, cbs_lists_search);
 }
 
 static bool find_off_tree(struct cbs *cbs, u64 base, u64 limit, struct cbs_range *range)
 {
-	if (unlikely(cbs->dense))
-		return cbs_dense_find(cbs->dense, base, limit, range);
+	if (unlikely(cbs->bits))
+		return cbs_bits_find(cbs->bits, base, limit, range);
 	return unlikely(cbs->listed.count) && cbs_lists_next(cbs, base, range) &&
 	       range->base < limit;
 }
@@ -324,16 +348,13 @@ bool cbs_core_holds(struct cbs *cbs, u64 base, u64 limit, struct cbs_spot *spot)
 	return cbs_core_find(cbs, base, base + 1, spot) && limit <= spot->range.limit;
 }
 
-/* Find the first range that ends above @addr. The budget must have no limit. */
+/* Find the first range that ends above @addr. */
 bool cbs_core_next(struct cbs *cbs, u64 addr, struct cbs_spot *spot)
 {
 	struct cbs_query q = cbs_query_from(addr);
-	struct cbs_search search = {};
+	struct cbs_range window = q.window;
 
-	if (cbs_core_search(cbs, &q, &search))
-		return false;
-	*spot = search.best;
-	return true;
+	return !cbs_core_search(cbs, &q, &window, spot, CBS_ALL_STEPS);
 }
 
 /* After cbs_core_measure(). */
@@ -353,16 +374,16 @@ bool cbs_core_valid(struct cbs *cbs)
 	u64 end = 0;
 
 	if (!cbs_tree_valid(&cbs->tree) || !cbs_hints_valid(&cbs->tree) || !cbs_lists_valid(cbs) ||
-	    (cbs->dense && !cbs_dense_valid(cbs->dense)))
+	    (cbs->bits && !cbs_bits_valid(cbs->bits)))
 		return false;
 	/* A range that overlaps another is either skipped or begins too early. */
 	for (; cbs_core_next(cbs, end, &spot); end = spot.range.limit) {
 		struct cbs_freelist *fl = cbs_lists_at(cbs, spot.range.base);
 
 		if (spot.range.base < end ||
-		    (count++ && spot.range.base == end && !cbs_banks_part_at(cbs, end)) ||
+		    (count++ && spot.range.base == end && !cbs_is_bank_edge(cbs, end)) ||
 		    cbs_range_check(spot.range.base, spot.range.limit, cbs->grain) ||
-		    (spot.block && cbs->dense && is_short(cbs, spot.range)) ||
+		    (spot.block && cbs->bits && is_short(cbs, spot.range)) ||
 		    (fl->grain && !cbs_list_covers(fl, spot.range.base, spot.range.limit)))
 			return false;
 	}

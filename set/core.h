@@ -7,13 +7,15 @@
 #ifndef _CBS_SET_CORE_H
 #define _CBS_SET_CORE_H
 
-#include "bank.h"
-#include "dense.h"
+#include "bits/bits.h"
+#include "list/bank.h"
+#include "tree/index.h"
+#include "tree/walk.h"
 
 /* How many listed ranges an insert or a delete tries to move to the tree. */
 #define CBS_DRAIN_STEP	4
 
-/* Whether an exported call may use the CBS now. */
+/* Reject a CBS that is missing or finished, and a call from one of its callbacks. */
 static inline int cbs_core_usable(const struct cbs *cbs)
 {
 	if (!cbs || !cbs->grain)
@@ -27,10 +29,16 @@ static inline bool cbs_core_backed(const struct cbs *cbs)
 	return cbs->list.grain;
 }
 
-/* Whether the tree by address is all that there is to keep up. */
+/* Whether the tree by address is all that a change has to update. */
 static inline bool cbs_core_plain(const struct cbs *cbs)
 {
 	return !(cbs->listed.count | cbs->extras);
+}
+
+/* Whether a call that names an address may have to walk a plain list to get there. */
+static inline bool cbs_core_may_walk(const struct cbs *cbs)
+{
+	return unlikely(cbs->listed.count) && cbs->grain < CBS_TRIE_GRAIN;
 }
 
 static inline u64 cbs_core_size(const struct cbs *cbs)
@@ -40,7 +48,19 @@ static inline u64 cbs_core_size(const struct cbs *cbs)
 
 static inline unsigned long cbs_core_count(const struct cbs *cbs)
 {
-	return cbs->tree.count + cbs->listed.count + (cbs->dense ? cbs->dense->count : 0);
+	return cbs->tree.count + cbs->listed.count + (cbs->bits ? cbs->bits->count : 0);
+}
+
+/* The kernel memory that it uses. */
+static inline size_t cbs_core_bytes(const struct cbs *cbs)
+{
+	return cbs_tree_bytes(&cbs->tree) + (cbs->bits ? cbs_bits_bytes(cbs->bits) : 0);
+}
+
+/* Whether @spot is on a list. */
+static inline bool cbs_core_is_listed(const struct cbs *cbs, const struct cbs_spot *spot)
+{
+	return !spot->block && !cbs->bits;
 }
 
 /* Whether the CBS may hold [base, limit). */
@@ -49,6 +69,8 @@ static inline bool cbs_core_covers(const struct cbs *cbs, u64 base, u64 limit)
 	return !cbs_core_backed(cbs) || cbs_list_covers(&cbs->list, base, limit);
 }
 
+int cbs_core_extend(struct cbs *cbs, bool index, bool bits, struct cbs_shapes *shapes);
+void cbs_core_destroy(struct cbs *cbs);
 void cbs_core_call(struct cbs *cbs, cbs_change_fn fn, struct cbs_block *block, u64 old, u64 new);
 
 /* @gfp is for a block that is needed when none is spare. It does not allow sleeping. */
@@ -56,27 +78,31 @@ int cbs_core_insert(struct cbs *cbs, u64 base, u64 limit, gfp_t gfp);
 int cbs_core_take(struct cbs *cbs, struct cbs_block *block, u64 base, u64 limit, gfp_t gfp);
 void cbs_core_take_low(struct cbs *cbs, struct cbs_block *block, u64 limit);
 int cbs_core_delete(struct cbs *cbs, u64 base, u64 limit, gfp_t gfp);
-void cbs_core_drain(struct cbs *cbs, unsigned long count, gfp_t gfp);
+bool cbs_core_unlist(struct cbs *cbs, gfp_t gfp, struct cbs_range *range);
 
-/* For a dense CBS: insert @range if that changes just one word, as it nearly always does. */
-static __always_inline bool cbs_core_insert_short(struct cbs *cbs, struct cbs_range range)
+/*
+ * The block with the first or @best fit of @size, after cbs_core_take_short() has failed.
+ * NULL if there is none, or if ranges are listed.
+ */
+static __always_inline struct cbs_block *cbs_core_fit_in_tree(struct cbs *cbs, u64 size, bool best)
 {
-	if (unlikely(cbs->spans) &&
-	    (cbs_banks_part_at(cbs, range.base) || cbs_banks_part_at(cbs, range.limit)))
-		return false;
-	if (!cbs_dense_try_insert(cbs, range))
-		return false;
-	cbs->version++;
-	return true;
+	if (unlikely(cbs->listed.count))
+		return NULL;
+	return best ? cbs_index_best_fit(&cbs->tree.by_size, size) :
+		      cbs_tree_first_fit(&cbs->tree, size);
 }
 
-/* For a dense CBS: delete the first fit of @size if it is in a short range. */
+/* Insert @range, if that changes only one word of the bits, as it nearly always does. */
+static __always_inline bool cbs_core_insert_short(struct cbs *cbs, struct cbs_range range)
+{
+	return unlikely(cbs->bits) && !cbs_is_bank_edge(cbs, range.base) &&
+	       !cbs_is_bank_edge(cbs, range.limit) && cbs_bits_try_insert(cbs, range);
+}
+
+/* Delete the first fit of @size, if it is in a range that is kept as bits. */
 static __always_inline bool cbs_core_take_short(struct cbs *cbs, u64 size, u64 *addr)
 {
-	if (!cbs_dense_take_first(cbs, size, addr))
-		return false;
-	cbs->version++;
-	return true;
+	return unlikely(cbs->bits) && cbs_bits_take_first(cbs, size, addr);
 }
 
 bool cbs_core_find(struct cbs *cbs, u64 base, u64 limit, struct cbs_spot *spot);
@@ -86,68 +112,51 @@ void cbs_core_stats(struct cbs *cbs, struct cbs_stats *stats);
 bool cbs_core_valid(struct cbs *cbs);
 
 /*
- * The next three may take long. They give -EINPROGRESS when cbs->budget is used up,
- * after some headway, and go on from there when they are called again.
+ * The next three may take long. They give -EINPROGRESS when *@steps are used up, and go
+ * on from there when they are called again.
  */
 
 /* Make the calls above short for @addr, whether they look or change. */
-static __always_inline int cbs_core_seek(struct cbs *cbs, u64 addr)
+static __always_inline int cbs_core_seek(struct cbs *cbs, u64 addr, long *steps)
 {
-	if (likely(!cbs->listed.count) || cbs_lists_seek(cbs, cbs_lists_at(cbs, addr), addr))
-		return 0;
-	return -EINPROGRESS;
-}
-
-/* Find the place for @q. Returns 0 if it is in @search, or -ENOSPC. */
-static __always_inline int cbs_core_search(struct cbs *cbs, const struct cbs_query *q,
-					   struct cbs_search *search)
-{
-	if (!search->source) {
-		if (unlikely(!cbs_tree_search(&cbs->tree, q, search, &cbs->budget)))
-			return -EINPROGRESS;
-		search->source = 1;
-		search->skip = 0;
-	}
-	if (unlikely(cbs->listed.count) && !cbs_lists_search(cbs, q, search))
-		return -EINPROGRESS;
-	if (unlikely(cbs->dense) && !cbs_dense_search(cbs->dense, q, search))
-		return -EINPROGRESS;
-	return cbs_search_found(search) ? 0 : -ENOSPC;
+	return cbs_core_may_walk(cbs) ? cbs_lists_seek(cbs, addr, steps) : 0;
 }
 
 /* Make cbs_core_largest() exact. */
-static inline int cbs_core_measure(struct cbs *cbs)
+static inline int cbs_core_measure(struct cbs *cbs, long *steps)
 {
-	if (cbs->listed.largest <= cbs_tree_largest(&cbs->tree) || cbs_lists_measure(cbs))
-		return 0;
-	return -EINPROGRESS;
+	return cbs_lists_measure(cbs, steps);
+}
+
+static inline int cbs_core_search_tree(struct cbs *cbs, const struct cbs_query *q,
+				       struct cbs_range *window, struct cbs_spot *spot, long *steps)
+{
+	return cbs_tree_search(&cbs->tree, q, window, spot, steps);
+}
+
+int cbs_core_search_all(struct cbs *cbs, const struct cbs_query *q, struct cbs_range *window,
+			struct cbs_spot *spot, long *steps);
+
+/* Search all ranges in address order, by the rules in query.h. */
+static __always_inline int cbs_core_search(struct cbs *cbs, const struct cbs_query *q,
+					   struct cbs_range *window, struct cbs_spot *spot,
+					   long *steps)
+{
+	if (unlikely(cbs->listed.count || cbs->bits))
+		return cbs_core_search_all(cbs, q, window, spot, steps);
+	return cbs_core_search_tree(cbs, q, window, spot, steps);
 }
 
 /* No range without a block is larger. */
 static inline u64 cbs_core_largest_off_tree(const struct cbs *cbs)
 {
-	return cbs->dense ? cbs_dense_largest(cbs->dense) : cbs->listed.largest;
+	return cbs->bits ? cbs_bits_largest(cbs->bits) : cbs->listed.largest;
 }
 
 /* No range is larger. */
 static inline u64 cbs_core_largest(const struct cbs *cbs)
 {
 	return max(cbs_tree_largest(&cbs->tree), cbs_core_largest_off_tree(cbs));
-}
-
-/*
- * Take from the budget the most that one insert or delete at @addr can need.
- * The bits of a dense CBS count their own steps.
- */
-static inline void cbs_core_charge(struct cbs *cbs, u64 addr)
-{
-	unsigned int steps = cbs_tree_depth(&cbs->tree);
-
-	if (unlikely(cbs->spans))
-		steps += 4 * cbs_tree_depth(cbs->spans);
-	if (unlikely(cbs->listed.count))
-		steps += 7 * cbs_list_depth(cbs_lists_at(cbs, addr));
-	cbs->budget -= steps + 1;
 }
 
 #endif /* _CBS_SET_CORE_H */

@@ -34,7 +34,12 @@ void cbs_hooks_count_lock(int change)
 
 	if (!COUNTING || this_cpu_add_return(locks_held, change))
 		return;
-	count = this_cpu_read(exempt) ? 0 : this_cpu_read(steps);
+	count = this_cpu_read(steps);
+	if (this_cpu_read(exempt)) {
+		if (count > CBS_MAX_STEPS)
+			WRITE_ONCE(cbs_hooks.long_holds, READ_ONCE(cbs_hooks.long_holds) + 1);
+		count = 0;
+	}
 	WARN_ONCE(count > CBS_MAX_STEPS, "cbs: %u steps with interrupts off\n", count);
 	if (count > READ_ONCE(cbs_hooks.most_steps))
 		WRITE_ONCE(cbs_hooks.most_steps, count);

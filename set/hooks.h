@@ -7,7 +7,7 @@
 #include <linux/kconfig.h>
 #include <linux/types.h>
 
-/* The promise: no more steps than this between turning interrupts off and on again. */
+/* The promise: no more steps than this in one hold of a lock, but for cbs_hook_exempt(). */
 #define CBS_MAX_STEPS	1024
 
 /**
@@ -16,18 +16,21 @@
  *	it says so.
  * @visit: Told of each block that a search looks at, and of each step on a list.
  * @lock: Told each time that a pool's lock is taken.
- * @pause: Told each time that a long call lets others in. It may call the pool.
+ * @unlock: Told each time that a pool's or a cache's lock has been dropped. If that was
+ *	the last lock, it may call the pool.
  * @budget: If not 0, the steps after which a call pauses, in place of the usual number.
- * @most_steps: Receives the most steps that any hold of our locks has taken.
+ * @most_steps: Receives the most steps that any hold of our locks has taken, of those
+ *	that were not exempt.
+ * @long_holds: Counts the exempt holds that took more than CBS_MAX_STEPS.
  * @quiet: Keeps damage to a list out of the log.
  */
 struct cbs_hooks {
 	bool (*fail)(gfp_t gfp);
 	void (*visit)(void);
 	void (*lock)(void);
-	void (*pause)(void);
+	void (*unlock)(void);
 	int budget;
-	unsigned int most_steps;
+	unsigned int most_steps, long_holds;
 	bool quiet;
 };
 
@@ -72,17 +75,17 @@ static inline void cbs_hook_held(int change)
 		cbs_hooks_count_lock(change);
 }
 
-/* This hold of the lock may take any number of steps. */
+/* This hold of the lock may take any number of steps, for a reason that the manual gives. */
 static inline void cbs_hook_exempt(void)
 {
 	if (IS_ENABLED(CONFIG_CBS_KUNIT_TEST))
 		cbs_hooks_exempt_hold();
 }
 
-static inline void cbs_hook_pause(void)
+static inline void cbs_hook_unlock(void)
 {
 	if (IS_ENABLED(CONFIG_CBS_KUNIT_TEST))
-		cbs_hook_call(READ_ONCE(cbs_hooks.pause));
+		cbs_hook_call(READ_ONCE(cbs_hooks.unlock));
 }
 
 static inline int cbs_hook_budget(int usual)

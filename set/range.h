@@ -10,30 +10,6 @@
 
 struct seq_file;
 
-/* Takes from a free range what one request may not use. It may leave base above limit. */
-struct cbs_filter {
-	void (*trim)(const struct cbs_filter *filter, struct cbs_range *range);
-	/* The most steps that it takes. */
-	unsigned int steps;
-};
-
-/*
- * A request that is known to be sound, with its defaults filled in. Its window
- * may be empty. Every range that can hold it has a cbs_range_order() of at
- * least @order. @may_miss says that a range can have the size and the order, and
- * yet no address that suits @align, @phase and @boundary.
- */
-struct cbs_query {
-	u64 size;
-	u64 align, phase;
-	u64 boundary;
-	struct cbs_range window;
-	enum cbs_fit fit;
-	u8 order;
-	bool may_miss;
-	const struct cbs_filter *filter;
-};
-
 /* Whether @value is 0 or a power of two. is_power_of_2() takes only a long. */
 static inline bool cbs_single_bit(u64 value)
 {
@@ -43,18 +19,6 @@ static inline bool cbs_single_bit(u64 value)
 static inline u64 cbs_add_capped(u64 a, u64 b)
 {
 	return a + min(b, U64_MAX - a);
-}
-
-/* A query that only asks for a size, which is not 0. */
-static inline struct cbs_query cbs_query_size(u64 size, enum cbs_fit fit)
-{
-	return (struct cbs_query){ .size = size, .align = 1, .window.limit = U64_MAX, .fit = fit };
-}
-
-/* A query for the first range that ends above @addr. */
-static inline struct cbs_query cbs_query_from(u64 addr)
-{
-	return (struct cbs_query){ .size = 1, .align = 1, .window = { addr, U64_MAX } };
 }
 
 /* The log2 of the largest naturally aligned power of two that @range holds. */
@@ -73,14 +37,27 @@ static inline bool cbs_range_holds(const struct cbs_range *range, u64 base, u64 
 	return range->base <= base && limit <= range->limit;
 }
 
-/* Take from @window all up to the end of @range, or if @down all from its start on. */
-static inline void cbs_range_pass(struct cbs_range *window, const struct cbs_range *range,
-				  bool down)
+static inline bool cbs_range_empty(const struct cbs_range *range)
 {
-	if (down)
-		window->limit = max(range->base, window->base);
-	else
-		window->base = min(range->limit, window->limit);
+	return range->base >= range->limit;
+}
+
+static inline bool cbs_range_overlaps(const struct cbs_range *a, const struct cbs_range *b)
+{
+	return a->base < b->limit && b->base < a->limit;
+}
+
+/* What @a and @b have in common. They must overlap. */
+static inline struct cbs_range cbs_range_common(const struct cbs_range *a,
+						const struct cbs_range *b)
+{
+	return (struct cbs_range){ max(a->base, b->base), min(a->limit, b->limit) };
+}
+
+/* The least range that holds both @a and @b. */
+static inline struct cbs_range cbs_range_hull(const struct cbs_range *a, const struct cbs_range *b)
+{
+	return (struct cbs_range){ min(a->base, b->base), max(a->limit, b->limit) };
 }
 
 /* The order in which best fit prefers ranges. */
@@ -103,9 +80,5 @@ int cbs_range_check(u64 base, u64 limit, u64 grain);
 void cbs_range_describe(const struct cbs_range *range, struct seq_file *m);
 int cbs_find_check(u64 size, enum cbs_find_delete mode, u64 grain);
 struct cbs_range cbs_find_part(struct cbs_range range, u64 size, enum cbs_find_delete mode);
-
-u64 cbs_most_placeable(const struct cbs_query *q, const struct cbs_range *range);
-u64 cbs_mod(u64 value, u64 divisor);
-bool cbs_place(const struct cbs_query *q, const struct cbs_range *range, u64 *addr);
 
 #endif /* _CBS_SET_RANGE_H */

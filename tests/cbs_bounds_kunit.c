@@ -3,7 +3,7 @@
 
 #include <linux/sched.h>
 
-#include "../pool/pool.h"
+#include "../pool/space/reserve.h"
 #include "common.h"
 
 #define PAGE	0x1000ULL
@@ -200,13 +200,14 @@ static void a_long_list_gets_bounded_work_per_hold_of_the_lock(struct kunit *tes
 	KUNIT_EXPECT_EQ(test, most_arrivals, 1 + CBS_DRAIN_STEP);
 
 	KUNIT_EXPECT_EQ(test, cbs_pool_drain(pool), 0);
-	KUNIT_EXPECT_EQ(test, most_arrivals, 32);
+	KUNIT_EXPECT_EQ(test, most_arrivals, CBS_UNLIST_BATCH);
 	KUNIT_EXPECT_LE(test, most_visits, CBS_MAX_STEPS);
 	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).listed, 0);
 	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).ranges, MANY);
 }
 
 static struct cbs_pool *contested;
+static struct task_struct *contender;
 static unsigned int holds;
 
 /* Each time that the call pauses, an interrupt makes a call at the other end. */
@@ -214,7 +215,7 @@ static void contest(void)
 {
 	static bool interrupted;
 
-	if (interrupted || ++holds >= 100)
+	if (current != contender || !cbs_test_is_unlocked() || interrupted || ++holds >= 1000)
 		return;
 	interrupted = true;
 	cbs_pool_is_free(contested, 0, WORD);
@@ -234,12 +235,14 @@ static void a_seek_ends_though_the_cursor_is_pulled_back(struct kunit *test)
 	cancel_delayed_work_sync(&contested->work);
 
 	KUNIT_ASSERT_TRUE(test, cbs_pool_is_free(contested, 0, WORD));
-	holds = 1;
-	WRITE_ONCE(cbs_hooks.pause, contest);
+	contender = current;
+	holds = 0;
+	WRITE_ONCE(cbs_hooks.unlock, contest);
 	KUNIT_EXPECT_TRUE(test, cbs_pool_is_free(contested, (2 * count - 4) * WORD, WORD));
-	WRITE_ONCE(cbs_hooks.pause, NULL);
+	WRITE_ONCE(cbs_hooks.unlock, NULL);
 	KUNIT_EXPECT_GT(test, holds, 1);
-	KUNIT_EXPECT_LE(test, holds, 10);
+	/* It keeps the lock when it has taken as many steps as eight walks along the list. */
+	KUNIT_EXPECT_LE(test, holds, 8 * count / CBS_ATTEMPT_STEPS + 12);
 }
 
 static struct kunit_case cases[] = {

@@ -144,6 +144,26 @@ static void failing_in_a_full_window_leaves_the_cache_alone(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, get(test, pool, &low), 64);
 }
 
+/* A bin takes all addresses between those that it has given out. */
+static void no_bin_reaches_across_an_uncached_window(struct kunit *test)
+{
+	struct cbs_request inside = { .size = 8, .window_base = 16, .window_limit = 24 };
+	struct cbs_request any = { .size = 8 };
+	struct cbs_pool *pool = cached_pool(test);
+	u64 addr;
+
+	KUNIT_ASSERT_EQ(test, get(test, pool, &inside), 16);
+	KUNIT_ASSERT_EQ(test, cbs_pool_alloc_with(pool, &inside, GFP_KERNEL, &addr), -ENOSPC);
+	/* Below the window, then above it, and then below it again. */
+	KUNIT_ASSERT_EQ(test, get(test, pool, &any), 0);
+	KUNIT_ASSERT_EQ(test, get(test, pool, &any), 8);
+	KUNIT_ASSERT_EQ(test, get(test, pool, &any), 24);
+	KUNIT_ASSERT_EQ(test, cbs_pool_free_part(pool, 0, 8, 0, 8, GFP_KERNEL), 0);
+	KUNIT_ASSERT_EQ(test, get(test, pool, &any), 0);
+	put(test, pool, 16, 8);
+	KUNIT_ASSERT_EQ(test, get(test, pool, &inside), 16);
+}
+
 static void a_cache_rests_while_it_does_not_pay(struct kunit *test)
 {
 	struct cbs_pool *pool = cached_pool(test);
@@ -153,7 +173,7 @@ static void a_cache_rests_while_it_does_not_pay(struct kunit *test)
 
 	for (req.size = 1; req.size <= 20000; req.size++) {
 		burst(test, pool, &req, 1);
-		resting += cache_of(pool)->rest && !cache_of(pool)->memory;
+		resting += cache_of(pool)->off_for && !cache_of(pool)->memory;
 	}
 	KUNIT_EXPECT_GT(test, resting, 18000);
 
@@ -187,6 +207,7 @@ static struct kunit_case cases[] = {
 	KUNIT_CASE(low_addresses_are_kept_for_those_who_need_them),
 	KUNIT_CASE(a_range_that_does_not_suit_hides_no_other),
 	KUNIT_CASE(failing_in_a_full_window_leaves_the_cache_alone),
+	KUNIT_CASE(no_bin_reaches_across_an_uncached_window),
 	KUNIT_CASE(a_cache_rests_while_it_does_not_pay),
 	KUNIT_CASE(cached_ranges_add_little_to_the_space_in_use),
 	{}

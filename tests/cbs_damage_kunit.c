@@ -448,7 +448,7 @@ static void the_checker_notices_each_broken_invariant(struct kunit *test)
 	expect_noticed(test, pool, &fl->count, 2);
 	expect_noticed(test, pool, &fl->largest, 2 * WORD);
 	expect_noticed(test, pool, &pool->free.grain, WORD | 8 * WORD);
-	expect_noticed(test, unbacked, &unbacked->parts, 1);
+	expect_noticed(test, unbacked, &unbacked->allocs_and_spans, 1);
 
 	/* Sound in themselves, but the spans no longer hold the free ranges. */
 	pool->spans.first->range.base += BYTES;

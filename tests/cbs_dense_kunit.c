@@ -106,7 +106,7 @@ static void the_metadata_follows_the_spans(struct kunit *test)
 	expect_little_metadata(test, pool);
 	KUNIT_ASSERT_EQ(test, cbs_pool_exclude(pool, 0, U64_MAX), 0);
 	expect_little_metadata(test, pool);
-	KUNIT_EXPECT_EQ(test, pool->free.dense->nr_bitmaps, 0);
+	KUNIT_EXPECT_EQ(test, pool->free.bits->nr_bitmaps, 0);
 }
 
 static void an_add_that_finds_no_memory_changes_nothing(struct kunit *test)
@@ -121,7 +121,7 @@ static void an_add_that_finds_no_memory_changes_nothing(struct kunit *test)
 		err = cbs_pool_add(pool, 4000, 5000);
 		KUNIT_ASSERT_TRUE(test, !err || err == -ENOMEM);
 		KUNIT_ASSERT_EQ(test, cbs_test_stats(pool).free, err ? 100 : 5100);
-		KUNIT_ASSERT_EQ(test, pool->free.dense->nr_bitmaps, err ? 1 : 3);
+		KUNIT_ASSERT_EQ(test, pool->free.bits->nr_bitmaps, err ? 1 : 3);
 		expect_little_metadata(test, pool);
 	}
 	KUNIT_EXPECT_GT(test, nth, 5000 / 64);
@@ -197,7 +197,7 @@ static void steps_among(struct kunit *test, u32 size)
 
 	kunit_info(test, "at most %lu steps a call among %u grains\n", most, size);
 	/* At most four descents of a red-black tree, and a few words. */
-	KUNIT_EXPECT_LE(test, most, 4 * 2 * fls_long(pool->free.dense->nr_bitmaps) + 8);
+	KUNIT_EXPECT_LE(test, most, 4 * 2 * fls_long(pool->free.bits->nr_bitmaps) + 8);
 	cbs_test_release(test, pool);
 }
 
@@ -237,12 +237,12 @@ static struct cbs_pool *paused;
 /* First below the place that the search has reached, and then above it. */
 static void free_two_grains(void)
 {
-	WRITE_ONCE(cbs_hooks.pause, NULL);
+	WRITE_ONCE(cbs_hooks.unlock, NULL);
 	cbs_pool_free(paused, 8, 1);
 	cbs_pool_free(paused, 4008, 1);
 }
 
-static void a_paused_search_starts_again_after_a_free(struct kunit *test)
+static void a_paused_search_goes_back_for_a_free(struct kunit *test)
 {
 	struct cbs_request req = { .size = 1, .align = 8 };
 	u64 addr;
@@ -251,7 +251,7 @@ static void a_paused_search_starts_again_after_a_free(struct kunit *test)
 	for (addr = 3; addr < 4096; addr += 64)
 		KUNIT_ASSERT_EQ(test, cbs_pool_free(paused, addr, 1), 0);
 	WRITE_ONCE(cbs_hooks.budget, 20);
-	WRITE_ONCE(cbs_hooks.pause, free_two_grains);
+	WRITE_ONCE(cbs_hooks.unlock, free_two_grains);
 	KUNIT_ASSERT_EQ(test, cbs_pool_alloc_with(paused, &req, GFP_ATOMIC, &addr), 0);
 	KUNIT_EXPECT_EQ(test, addr, 8);
 }
@@ -369,7 +369,7 @@ static void compare_twins(struct kunit *test, u64 base, u64 grain)
 			expect_little_metadata(test, t.pool[1]);
 	}
 	KUNIT_EXPECT_GT(test, served, 400);
-	KUNIT_EXPECT_GT(test, t.pool[1]->free.dense->count, 100);
+	KUNIT_EXPECT_GT(test, t.pool[1]->free.bits->count, 100);
 	KUNIT_EXPECT_GT(test, t.pool[1]->free.tree.count, 20);
 }
 
@@ -440,7 +440,7 @@ static struct kunit_case cases[] = {
 	KUNIT_CASE(features_that_need_more_memory_are_refused),
 	KUNIT_CASE(a_search_by_size_and_a_free_are_logarithmic),
 	KUNIT_CASE(a_large_pool_keeps_the_bounds),
-	KUNIT_CASE(a_paused_search_starts_again_after_a_free),
+	KUNIT_CASE(a_paused_search_goes_back_for_a_free),
 	KUNIT_CASE(every_answer_is_that_of_an_ordinary_pool),
 	KUNIT_CASE(the_largest_grains_work),
 	KUNIT_CASE(a_dump_shows_short_ranges_like_any_others),

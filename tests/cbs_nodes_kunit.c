@@ -444,6 +444,32 @@ static void a_prealloc_lasts_for_its_count_and_no_longer(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, cbs_pool_prealloc(other, &prealloc, 0, GFP_KERNEL), 0);
 }
 
+/* Whatever memory there is, and whichever call finds it empty. */
+static void a_call_fails_if_its_prealloc_has_too_few_blocks(struct kunit *test)
+{
+	struct cbs_pool *pool = cbs_test_pool(test, KIND_NONE, 1, CBS_POOL_NO_LEAK_REPORT, 1, 6);
+	struct cbs_prealloc prealloc = {};
+	struct cbs_request one = { .size = 1, .align = 4, .prealloc = &prealloc }, two = one;
+	struct cbs_range pieces[2];
+	u64 addr;
+
+	/* Each allocation, and each piece, splits its range. */
+	two.size = 4;
+	two.align = 2;
+	KUNIT_ASSERT_EQ(test, cbs_pool_prealloc(pool, &prealloc, 0, GFP_KERNEL), 0);
+	cbs_test_drop_spares(pool);
+	KUNIT_EXPECT_EQ(test, cbs_pool_alloc_with(pool, &one, GFP_KERNEL, &addr), -ENOMEM);
+
+	KUNIT_ASSERT_EQ(test, cbs_pool_remove(pool, 5, 2) ?: cbs_pool_add(pool, 9, 4), 0);
+	KUNIT_ASSERT_EQ(test, cbs_pool_prealloc(pool, &prealloc, 1, GFP_KERNEL), 0);
+	cbs_test_drop_spares(pool);
+	KUNIT_EXPECT_EQ(test, cbs_pool_alloc_scatter(pool, &two, GFP_KERNEL, pieces, 2), -ENOMEM);
+	KUNIT_EXPECT_EQ(test, prealloc.blocks.count, 1);
+	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).free, 8);
+	KUNIT_EXPECT_EQ(test, cbs_pool_check(pool), 0);
+	KUNIT_EXPECT_EQ(test, cbs_pool_prealloc(pool, &prealloc, 0, GFP_KERNEL), 0);
+}
+
 static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(nodes_match_the_model, cbs_test_kinds),
 	KUNIT_CASE_PARAM(nodes_of_a_dense_pool_match_the_model, cbs_test_unbacked),
@@ -451,6 +477,7 @@ static struct kunit_case cases[] = {
 	KUNIT_CASE(nodes_refuse_bad_arguments),
 	KUNIT_CASE_PARAM(calls_with_a_prealloc_neither_fail_nor_enter_the_slab, cbs_test_kinds),
 	KUNIT_CASE(a_prealloc_lasts_for_its_count_and_no_longer),
+	KUNIT_CASE(a_call_fails_if_its_prealloc_has_too_few_blocks),
 	{}
 };
 

@@ -1,169 +1,234 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * A call that pauses still gives an exact answer. Whenever it lets others in, the
- * test makes other calls, as an interrupt would. All the results together must be
- * those of the model, for the long call taking effect at some one moment among them.
+ * Every call ends, and its result is right for one moment during it. Wherever a call drops
+ * a lock, this suite makes other calls, as an interrupt or another task would. Those may be
+ * interrupted in turn. history.c must then find an order that explains all the results.
  */
 
+#include <linux/sched/signal.h>
+
 #include "../pool/pool.h"
-#include "rig.h"
+#include "history.h"
 
-#define MAX_OTHERS	40
+static unsigned long calls = 12000;
+module_param(calls, ulong, 0444);
+MODULE_PARM_DESC(calls, "The number of calls in each case, before cbs_test's effort scales it");
 
-enum verb { ALLOC, FREE, MEASURE };
+/* A call that has dropped its locks this often is taken never to end. */
+#define MAX_UNLOCKS	2500
 
-struct step {
-	enum verb verb;
-	struct cbs_request req;
-	struct cbs_range range;
-	struct cbs_pool_stats stats;
-	int err;
+/**
+ * struct setup - A kind of pool.
+ * @name: For the report.
+ * @kind: Its backing.
+ * @grain: Its grain.
+ * @flags: Its flags.
+ * @percent: How many allocations of blocks fail.
+ * @banks: Whether it gets spans from cbs_pool_add_span().
+ * @mixed: Whether some of those have no list.
+ */
+struct setup {
+	const char *name;
+	enum cbs_test_kind kind;
+	u64 grain;
+	unsigned int flags, percent;
+	bool banks, mixed;
+};
+
+static const struct setup setups[] = {
+	{ "in the tree", KIND_NONE, 1, CBS_POOL_BEST_FIT },
+	{ "on a plain list", KIND_MEM, WORD, CBS_POOL_BEST_FIT, 95 },
+	{ "on a trie", KIND_MEM, TRIE_GRAIN, CBS_POOL_BEST_FIT, 95 },
+	{ "among bits", KIND_NONE, 1, CBS_POOL_DENSE },
+	{ "among bits, in banks", KIND_NONE, 1, CBS_POOL_DENSE | CBS_POOL_FAIR, 95, true },
+	{ "short of blocks", KIND_NONE, 1, CBS_POOL_FAIR, 30, true },
+	{ "with records", KIND_NONE, 1, CBS_POOL_DEBUG, 10 },
+	{ "on the plain lists of banks", KIND_MEM, WORD, CBS_POOL_BEST_FIT, 80, true },
+	{ "on the tries of banks", KIND_MEM, TRIE_GRAIN, CBS_POOL_BEST_FIT, 80, true },
+	{ "with and without lists", KIND_MEM, WORD, 0, 60, true, true },
+	{ "with caches", KIND_NONE, 1, CBS_POOL_PERCPU | CBS_POOL_BEST_FIT },
+	{ "with caches, in banks", KIND_NONE, 1, CBS_POOL_PERCPU | CBS_POOL_FAIR, 30, true },
+	{ "with caches and a plain list", KIND_MEM, WORD, CBS_POOL_PERCPU, 80 },
+	{ "with caches and tries", KIND_MEM, TRIE_GRAIN, CBS_POOL_PERCPU, 80, true },
 };
 
 static struct {
-	struct cbs_rig *r;
+	struct cbs_history_rig *h;
+	const struct setup *setup;
 	struct task_struct *task;
-	struct step others[MAX_OTHERS];
-	unsigned int count;
-	bool interrupted;
+	/* Whether every unlock of the first call is followed by another call. */
+	bool relentless;
+	/* For each depth: how often its call has dropped the locks. */
+	unsigned int unlocks[HISTORY_DEPTH];
+	/* How many calls have paused or let go of the lock, at each depth. */
+	unsigned long interrupted[HISTORY_DEPTH];
 } scene;
 
-/* Make a call, and keep r->live but not the model up to date. */
-static void act(struct step *step, unsigned int percent_frees)
+static bool fail(gfp_t gfp)
 {
-	unsigned int dice = cbs_test_below(100), index;
-	struct cbs_rig *r = scene.r;
+	struct cbs_act *a;
+	bool refused;
 
-	*step = (struct step){ .verb = dice >= 92 ? MEASURE : ALLOC };
-	if (dice < percent_frees && r->nr_live) {
-		index = cbs_test_below(r->nr_live);
-		*step = (struct step){ FREE, .range = r->live[index] };
-		r->live[index] = r->live[--r->nr_live];
-		step->err = cbs_pool_free(r->pool, step->range.base, cbs_range_size(&step->range));
-	} else if (step->verb == MEASURE) {
-		step->stats = cbs_test_stats(r->pool);
-	} else {
-		step->req = cbs_rig_random_request(r);
-		step->err = cbs_pool_alloc_with(r->pool, &step->req, GFP_ATOMIC, &step->range.base);
-		step->range.limit = step->range.base + ALIGN(step->req.size, r->free.grain);
-		if (!step->err)
-			r->live[r->nr_live++] = step->range;
+	if (current != scene.task || !in_task() || !scene.h->depth)
+		return scene.setup->percent;
+	a = scene.h->open[scene.h->depth - 1];
+	/* A span needs many blocks, and the pool needs spans. */
+	refused = cbs_test_below(a->verb > DO_WAIT ? 3000 : 100) < scene.setup->percent;
+	a->blocks++;
+	a->refused |= refused;
+	return refused;
+}
+
+static void call(void)
+{
+	struct cbs_history_rig *h = scene.h;
+
+	scene.unlocks[h->depth] = 0;
+	cbs_history_call(h, cbs_history_random_verb(h));
+	scene.interrupted[h->depth] += scene.unlocks[h->depth] > 1;
+}
+
+/* The first call is about to sleep. If it is not woken, there must be no room for it. */
+static void disturb_sleeper(struct cbs_history_rig *h)
+{
+	unsigned int count = cbs_test_below(12);
+
+	__set_current_state(TASK_RUNNING);
+	while (count--) {
+		call();
+		if (cbs_test_sleepers(h->r->pool))
+			cbs_history_begin(h, SEE_ASLEEP)->req = h->acts[0].req;
 	}
+	send_sig(SIGINT, current, 1);
 }
 
 static void interrupt(void)
 {
-	if (current != scene.task || scene.interrupted || scene.count == MAX_OTHERS ||
-	    cbs_test_one_in(3))
+	struct cbs_history_rig *h = scene.h;
+	unsigned int count;
+
+	if (current != scene.task || !cbs_test_is_unlocked() || !h->depth ||
+	    ++scene.unlocks[h->depth - 1] > MAX_UNLOCKS)
 		return;
-	scene.interrupted = true;
-	act(&scene.others[scene.count++], 50);
-	scene.interrupted = false;
-}
-
-/* Apply @step to @model. Returns whether its result was the model's. */
-static bool replay(struct cbs_model *model, const struct step *step)
-{
-	struct cbs_stats want;
-	u64 addr;
-
-	switch (step->verb) {
-	case FREE:
-		cbs_model_add(model, step->range);
-		return !step->err;
-	case MEASURE:
-		want = cbs_model_stats(model);
-		return step->stats.free == want.size && step->stats.largest == want.largest &&
-		       step->stats.ranges == want.ranges;
-	default:
-		if (!cbs_model_place(model, &step->req, &addr))
-			return step->err == -ENOSPC;
-		if (step->err || addr != step->range.base)
-			return false;
-		cbs_model_remove(model, step->range);
-		return true;
+	if (!task_is_running(current)) {
+		disturb_sleeper(h);
+		return;
 	}
+	if (h->depth == HISTORY_DEPTH || (h->depth > 1 && h->nr_acts > 60))
+		return;
+	if (h->depth == 1 && scene.relentless)
+		count = 1;
+	else
+		count = h->nr_acts > 60 ? 0 : cbs_test_below(h->depth > 1 ? 2 : 4);
+	while (count--)
+		call();
 }
 
-/* Whether all is explained if @step took effect after @before of the others. */
-static bool explained(struct cbs_model *model, const struct step *step, unsigned int before)
+static void remove_hooks(void)
 {
+	WRITE_ONCE(cbs_hooks.unlock, NULL);
+	WRITE_ONCE(cbs_hooks.fail, NULL);
+}
+
+static void release_prealloc(void *data)
+{
+	struct cbs_history_rig *h = container_of(data, struct cbs_history_rig, prealloc);
+
+	cbs_pool_prealloc(h->r->pool, &h->prealloc, 0, GFP_KERNEL);
+}
+
+static struct cbs_history_rig *create(struct kunit *test, const struct setup *setup)
+{
+	struct cbs_history_rig *h = cbs_test_zalloc(test, sizeof(*h));
+	struct cbs_rig *r = cbs_rig_create(test, setup->kind, setup->grain, setup->flags, 0);
+
+	h->r = r;
+	h->flags = setup->flags;
+	h->banks = setup->banks;
+	h->mixed = setup->mixed;
+	h->gap = 1 + cbs_test_below(3);
+	cbs_rig_add(r, (struct cbs_range){ 0, MODEL_GRAINS * setup->grain });
+	bitmap_copy(h->world.free, r->free.set, MODEL_GRAINS);
+	bitmap_copy(h->world.spans, r->spans.set, MODEL_GRAINS);
+	KUNIT_ASSERT_EQ(test, cbs_nodes_init(&h->nodes, r->pool, h->gap * setup->grain), 0);
+	KUNIT_ASSERT_EQ(test, cbs_pool_prealloc(r->pool, &h->prealloc, 0, GFP_KERNEL), 0);
+	cbs_test_defer(test, release_prealloc, &h->prealloc);
+	return h;
+}
+
+static void interleave(struct kunit *test, bool relentless)
+{
+	const struct setup *setup = test->param_value;
+	struct cbs_history_rig *h = create(test, setup);
+	unsigned long made = 0, round, verbs = 0;
+	struct cbs_node *node;
 	unsigned int i;
 
-	for (i = 0; i <= scene.count; i++)
-		if ((i == before && !replay(model, step)) ||
-		    (i < scene.count && !replay(model, &scene.others[i])))
-			return false;
-	return true;
-}
+	scene = (typeof(scene)){ h, setup, current, relentless };
+	allow_signal(SIGINT);
+	/* The work item would make a run depend on the machine's speed. */
+	h->r->pool->work.work.func = cbs_test_idle;
+	for (round = 0; made < cbs_test_scale(calls) || hweight_long(verbs) < NR_VERBS - 3 ||
+	     scene.interrupted[1] < 20; round++) {
+		if (cbs_test_one_in(2))
+			cbs_test_drop_spares(h->r->pool);
+		WRITE_ONCE(cbs_hooks.budget, cbs_test_one_in(8) ? 0 : 1 + cbs_test_below(24));
+		WRITE_ONCE(cbs_hooks.fail, fail);
+		WRITE_ONCE(cbs_hooks.unlock, interrupt);
+		call();
+		WRITE_ONCE(cbs_hooks.unlock, NULL);
+		flush_signals(current);
 
-static void interleave(struct kunit *test, enum cbs_test_kind kind, u64 grain, unsigned int flags,
-		       unsigned int percent)
-{
-	struct cbs_rig *r = cbs_rig_create(test, kind, grain, flags, 0);
-	/* A search of the bits seldom misses, and so seldom pauses. */
-	unsigned int rounds = r->dense ? 6000 : 1200, round, before, overtaken = 0, helped = 0;
-	struct cbs_model model;
-	struct step step;
-
-	cbs_test_starve(0);
-	r->free.bytes = NULL;
-	cbs_rig_add(r, (struct cbs_range){ 0, MODEL_GRAINS * grain });
-	cbs_test_starve(percent);
-	scene.r = r;
-	scene.task = current;
-	for (round = 0; round < rounds; round++) {
-		cbs_test_drop_spares(r->pool);
-		scene.count = 0;
-		WRITE_ONCE(cbs_hooks.budget, 1 + cbs_test_below(6));
-		WRITE_ONCE(cbs_hooks.pause, interrupt);
-		act(&step, 30);
-		WRITE_ONCE(cbs_hooks.pause, NULL);
-
-		for (before = 0; before <= scene.count; before++) {
-			model = r->free;
-			if (explained(&model, &step, before))
-				break;
-		}
-		KUNIT_ASSERT_LE_MSG(test, before, scene.count, "in round %u", round);
-		r->free = model;
-		overtaken += before > 0;
-		helped += before < scene.count;
-		cbs_rig_verify(r);
+		made += h->nr_acts;
+		verbs |= BIT(h->acts[0].verb);
+		KUNIT_ASSERT_LE_MSG(test, scene.unlocks[0], MAX_UNLOCKS, "verb %d did not end",
+				    h->acts[0].verb);
+		KUNIT_ASSERT_TRUE_MSG(test, cbs_history_explain(h), "in round %lu", round);
+		/* This empties the caches, so it is not done every time. */
+		if (cbs_test_one_in(8))
+			cbs_history_verify(h);
+		KUNIT_ASSERT_LT(test, round, 100000 + cbs_test_scale(calls));
+		cond_resched();
 	}
-	KUNIT_EXPECT_GT(test, helped, 20);
-	/* A plain list closes the pool at the first pause. */
-	if (!percent || grain == TRIE_GRAIN)
-		KUNIT_EXPECT_GT(test, overtaken, 10);
-	r->failures = cbs_test_failures();
-	cbs_rig_free_all(r);
+	remove_hooks();
+	kunit_info(test, "%lu calls in %lu rounds; %lu and %lu were interrupted part way\n", made,
+		   round, scene.interrupted[0], scene.interrupted[1]);
+	KUNIT_EXPECT_GT(test, scene.interrupted[0], 20);
+	cbs_history_verify(h);
+
+	h->r->failures = cbs_test_failures();
+	cbs_rig_free_all(h->r);
+	for (i = 0; i < HISTORY_NODES; i++) {
+		node = &h->node[i];
+		KUNIT_EXPECT_TRUE(test, !cbs_node_allocated(node) ||
+				  !cbs_node_remove(&h->nodes, node));
+	}
+	KUNIT_EXPECT_EQ(test, cbs_test_stats(h->r->pool).free, h->r->pool->spans.size);
 }
 
-static void in_the_tree(struct kunit *test)
+static void some_order_explains_all_results(struct kunit *test)
 {
-	interleave(test, KIND_NONE, 1, CBS_POOL_BEST_FIT, 0);
+	interleave(test, false);
 }
 
-static void on_a_plain_list(struct kunit *test)
+static void every_call_ends_though_others_never_stop(struct kunit *test)
 {
-	interleave(test, KIND_MEM, WORD, CBS_POOL_BEST_FIT, 95);
+	interleave(test, true);
 }
 
-static void on_a_trie(struct kunit *test)
+static CBS_GENERATOR(each_setup)
 {
-	interleave(test, KIND_MEM, TRIE_GRAIN, CBS_POOL_BEST_FIT, 95);
-}
+	const struct setup *setup = prev ? (const struct setup *)prev + 1 : setups;
 
-static void among_bits(struct kunit *test)
-{
-	interleave(test, KIND_NONE, 1, CBS_POOL_DENSE, 0);
+	if (setup == setups + ARRAY_SIZE(setups))
+		return NULL;
+	strscpy(desc, setup->name, KUNIT_PARAM_DESC_SIZE);
+	return setup;
 }
 
 static struct kunit_case cases[] = {
-	KUNIT_CASE(in_the_tree),
-	KUNIT_CASE(on_a_plain_list),
-	KUNIT_CASE(on_a_trie),
-	KUNIT_CASE(among_bits),
+	KUNIT_CASE_PARAM(some_order_explains_all_results, each_setup),
+	KUNIT_CASE_PARAM(every_call_ends_though_others_never_stop, each_setup),
 	{}
 };
 

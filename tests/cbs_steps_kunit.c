@@ -6,7 +6,7 @@
 
 #include <linux/sizes.h>
 
-#include "../pool/pool.h"
+#include "../pool/space/budget.h"
 #include "common.h"
 
 #define PAGE	((u64)SZ_4K)
@@ -311,7 +311,7 @@ static void no_hold_of_a_lock_crosses_a_long_list(struct kunit *test)
 	kunit_info(test, "at most %u steps in one hold\n", cbs_hooks.most_steps);
 	KUNIT_EXPECT_LE(test, cbs_hooks.most_steps, CBS_MAX_STEPS);
 	/* PREEMPT_RT leaves interrupts on, so the hooks count nothing there. */
-	KUNIT_EXPECT_EQ(test, cbs_hooks.most_steps >= CBS_CALL_STEPS,
+	KUNIT_EXPECT_EQ(test, cbs_hooks.most_steps >= CBS_ATTEMPT_STEPS,
 			!IS_ENABLED(CONFIG_PREEMPT_RT));
 }
 

@@ -492,7 +492,7 @@ static void torture(struct kunit *test, unsigned int flags)
 	grain = (round + !!flags) % 2 ? TRIE_GRAIN : 2 * sizeof(long);
 	config.grain = grain;
 	config.backing = cbs_test_backing(test, round % 3, BASE, GRAINS * grain);
-	/* So that calls pause, queue and finish each other's work all the time. */
+	/* So that calls pause, and meet each other's changes, all the time. */
 	WRITE_ONCE(cbs_hooks.budget, round / 3 % 2 ? 24 : 0);
 	arena->test = test;
 	arena->dense = dense;

@@ -199,7 +199,7 @@ void cbs_test_exit(struct kunit *test)
 	WRITE_ONCE(cbs_hooks.fail, NULL);
 	WRITE_ONCE(cbs_hooks.visit, NULL);
 	WRITE_ONCE(cbs_hooks.lock, NULL);
-	WRITE_ONCE(cbs_hooks.pause, NULL);
+	WRITE_ONCE(cbs_hooks.unlock, NULL);
 	WRITE_ONCE(cbs_hooks.budget, 0);
 	WRITE_ONCE(cbs_hooks.quiet, false);
 }

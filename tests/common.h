@@ -83,6 +83,13 @@ struct cbs_pool *cbs_test_pool(struct kunit *test, enum cbs_test_kind kind, u64 
 void cbs_test_print_range(struct seq_file *m, struct cbs_range range, const char *rest);
 void cbs_test_assert_same_text(struct kunit *test, struct seq_file *got, struct seq_file *want);
 
+/* For the hook at an unlock: whether the task now holds no lock of a pool or a cache. */
+static inline bool cbs_test_is_unlocked(void)
+{
+	/* On PREEMPT_RT those locks begin an RCU read section, and leave interrupts on. */
+	return in_task() && !irqs_disabled() && !rcu_preempt_depth();
+}
+
 /* To put in place of a pool's work item. */
 static inline void cbs_test_idle(struct work_struct *work)
 {

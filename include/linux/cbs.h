@@ -24,8 +24,8 @@
  */
 
 struct cbs;
+struct cbs_bits;
 struct cbs_block;
-struct cbs_dense;
 struct cbs_shapes;
 struct kmem_cache;
 struct task_struct;
@@ -112,7 +112,7 @@ struct cbs_spares {
 	size_t block_size;
 };
 
-/* Private: the ranges that have a block. See set/tree.c. */
+/* Private: the ranges that have a block. See set/tree/tree.c. */
 struct cbs_tree {
 	struct rb_root by_addr;
 	struct cbs_block *first;
@@ -146,19 +146,16 @@ struct cbs {
 	bool extras;
 	/* The task that is in a callback or an iterator, to refuse its re-entry. */
 	struct task_struct *caller;
-	/* The steps that are left before a long operation must pause. */
-	s64 budget;
-	/* Counts the changes, so that a search can tell if there were any while it paused. */
-	unsigned long version;
 	struct cbs_listed listed;
-	/* Set by a dense pool, which keeps its short ranges here. See set/dense.c. */
-	struct cbs_dense *dense;
+	/* Set by a dense pool, which keeps its short ranges here. See set/bits/bitmap.h. */
+	struct cbs_bits *bits;
 	/* The bytes in those ranges. It is here so that adding it up needs no branch. */
 	u64 short_size;
-	/* Set by a pool that has banks. See set/bank.h. */
+	/* Set by a pool that has banks. See set/list/bank.h. */
 	const struct cbs_tree *spans;
 	struct cbs_tree tree;
 	struct hlist_head banks;
+	struct rb_root bank_spans;
 	struct cbs_freelist list;
 	struct cbs_callbacks callbacks;
 };

@@ -8,7 +8,7 @@
 
 struct seq_file;
 
-/* Private: the listed ranges on one side of the cursor. See set/inband.c. */
+/* Private: the listed ranges on one side of the cursor. See set/list/inband.c. */
 struct cbs_stack {
 	struct cbs_range top;
 	u64 size;
@@ -23,7 +23,7 @@ struct cbs_census {
 	unsigned long count;
 };
 
-/* Private: some listed ranges, the largest of which is at offset. See set/trie.c. */
+/* Private: some listed ranges, the largest of which is at offset. See set/list/trie.c. */
 struct cbs_subtrie {
 	unsigned long offset, size;
 	unsigned long bytes, count, digest;

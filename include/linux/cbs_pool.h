@@ -87,8 +87,6 @@ struct device;
  * * A listed range is reported when it moves to the tree. The pool's work item
  *   may do that.
  * * A range in a per-CPU cache is reported when the cache returns it to the pool.
- * * A long call drops the lock from time to time. Another caller may then finish
- *   the work, and run its callbacks.
  */
 struct cbs_pool_config {
 	const char *name;

@@ -65,7 +65,7 @@ bool cbs_bins_open(struct cbs_cache *cache, gfp_t gfp)
 /* Free the table, if the cache has nothing left. */
 void cbs_bins_close(struct cbs_cache *cache)
 {
-	if (cache->table == &no_table || !hlist_empty(&cache->bins) || cache->nr_strays)
+	if (cache->table == &no_table || !hlist_empty(&cache->bins) || cache->nr_returns)
 		return;
 	kfree(cache->table);
 	cache->memory -= TABLE_BYTES;

@@ -53,47 +53,65 @@ struct cbs_bin {
 /**
  * struct cbs_cache_table - The part of a cache that only a CPU in use has.
  * @slots: The bins, by a hash of their size.
- * @strays: Ranges that were freed here, are of no use here, and wait to go back together.
+ * @returns: Ranges that were freed here, are of no use here, and wait to go back together.
  */
 struct cbs_cache_table {
 	struct cbs_bin *slots[BIT(CBS_CACHE_HASH_BITS)];
-	struct cbs_range strays[CBS_CACHE_BATCH];
+	struct cbs_range returns[CBS_CACHE_BATCH];
 };
 
 /**
  * struct cbs_cache - What one CPU keeps of one pool.
  * @lock: Other CPUs take it to drain, and so may a task that has migrated since it
  *	chose the cache.
- * @rest: For how many more calls the cache is off. Used without the lock.
+ * @off_for: For how many more calls the cache is off. Used without the lock.
  * @table: Its table, or an empty one that all share.
  * @held: The sum of the sizes of its ranges.
  * @held_reported: How much of pool->cached is for this cache.
  * @bins: The bins in the table.
  * @retired: Bins that have left the table, and are to be emptied and freed.
- * @nr_strays: How many strays it has.
- * @nr_sent: How many ranges it has put in the pool's queue, which may yet come back.
- * @stray_size: The sum of the strays' sizes.
- * @stray_max: Beyond this sum they go back.
- * @span: Where it may take strays from. A drain makes this empty.
+ * @nr_returns: How many returns its table has.
+ * @returns_size: The sum of their sizes.
+ * @returns_max: Beyond this sum they go back.
+ * @span: Where it may take returns from. A drain makes this empty.
  * @memory: The kernel memory that its table and bins take.
  * @waste: How much it has done in vain since its last review.
  * @evicted: How much of @waste is for ranges that it has had to give back.
- * @rests: How often its rest has doubled, since a review last found that it pays.
- * @passes: Calls that it has passed by because of pool->closed. Used without the lock.
+ * @off_doublings: How often its time off has doubled, since a review last found that it pays.
+ * @passes: Calls that it has passed by because of pool->uncached. Used
+ *	without the lock.
  * @failures: The pool's failures when @passes began.
  */
 struct cbs_cache {
 	spinlock_t lock;	/* taken with interrupts off */
-	unsigned int rest;
+	unsigned int off_for;
 	struct cbs_cache_table *table;
 	u64 held, held_reported;
 	struct hlist_head bins, retired;
-	unsigned int nr_strays, nr_sent;
-	u64 stray_size, stray_max;
+	unsigned int nr_returns;
+	u64 returns_size, returns_max;
 	struct cbs_range span;
-	unsigned int memory, waste, evicted, rests, passes;
+	unsigned int memory, waste, evicted, off_doublings, passes;
 	unsigned long failures;
 };
+
+static __always_inline unsigned long cbs_cache_lock(struct cbs_cache *cache)
+	__acquires(&cache->lock)
+{
+	unsigned long irq;
+
+	spin_lock_irqsave(&cache->lock, irq);
+	cbs_hook_held(1);
+	return irq;
+}
+
+static __always_inline void cbs_cache_unlock(struct cbs_cache *cache, unsigned long irq)
+	__releases(&cache->lock)
+{
+	cbs_hook_held(-1);
+	spin_unlock_irqrestore(&cache->lock, irq);
+	cbs_hook_unlock();
+}
 
 static __always_inline struct cbs_bin **cbs_bins_slot(struct cbs_cache *cache, u64 size)
 {
@@ -118,6 +136,12 @@ static __always_inline bool cbs_bin_takes(const struct cbs_bin *bin, u64 addr, u
 	return addr - bin->first <= bin->width &&
 	       !((bin->size ^ size) | ((addr & bin->mask) ^ bin->phase) |
 		 ((addr ^ (addr + size - 1)) & -bin->boundary));
+}
+
+static inline void cbs_bin_drop_top(struct cbs_cache *cache, struct cbs_bin *bin)
+{
+	bin->count--;
+	cache->held -= bin->size;
 }
 
 static inline void cbs_bin_cover(struct cbs_bin *bin, u64 addr)

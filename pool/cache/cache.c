@@ -9,12 +9,10 @@
  * Before a call may fail for lack of room, it raises pool->bypass and drains every
  * cache. The drain retires all bins. A cache reads the bypass under its own lock
  * before it makes new ones, and so stays empty until the call has its answer. A
- * window that was full is then closed: no cache takes a range in it, so the next
- * failure there needs no drain.
+ * window that was full becomes pool->uncached: no cache takes a range in it, so the
+ * next failure there needs no drain.
  */
 
-#include "../../set/log.h"
-#include "../space/space.h"
 #include "cache.h"
 
 /* A cache reviews whether it pays after this much waste: about a miss for each. */
@@ -23,24 +21,15 @@
 /* It takes this many hits to pay for a range that is cached, given back and fetched again. */
 #define EVICTION	3
 
-/* A cache that does not pay rests for this many calls, and twice as long each next time. */
-#define REST		8192
-#define REST_DOUBLINGS	5
+/* A cache that does not pay is off for this many calls, and twice as long each next time. */
+#define OFF_CALLS	8192
+#define OFF_DOUBLINGS	5
 
-/* A window opens again when it has seen no failure for this many calls on one CPU. */
+/* A window is cached again when it has seen no failure for this many calls on one CPU. */
 #define CALM		4096
 
 /* A cache may always hold this many grains, if the pool has ever had as many in use. */
 #define SMALL		1024
-
-static __cold void report_double_free(struct cbs_pool *pool, struct cbs_range range)
-{
-	atomic_long_inc(&pool->misuses);
-	/* Who made it is no longer known. */
-	if (__ratelimit(&pool->ratelimit))
-		cbs_warn("%s: freed twice through a per-CPU cache: address %#llx size %#llx",
-			 pool->label, range.base, cbs_range_size(&range));
-}
 
 /* How much address space the caches may add to the most that has been in use. */
 static u64 allowance(const struct cbs_pool *pool, u64 peak)
@@ -49,192 +38,7 @@ static u64 allowance(const struct cbs_pool *pool, u64 peak)
 								       SMALL * pool->free.grain);
 }
 
-static struct cbs_range top_of(const struct cbs_bin *bin)
-{
-	return (struct cbs_range){ bin->addrs[bin->count], bin->addrs[bin->count] + bin->size };
-}
-
-static void drop_top(struct cbs_cache *cache, struct cbs_bin *bin)
-{
-	bin->count--;
-	cache->held -= bin->size;
-}
-
-static void retire(struct cbs_pool *pool, struct cbs_cache *cache, struct cbs_bin *bin)
-{
-	cbs_bin_retire(cache, bin);
-	if (hlist_empty(&cache->bins))
-		atomic_dec(&pool->caches_with_bins);
-}
-
-/* Take nothing more, until a miss makes a new bin. */
-void cbs_cache_retire_all(struct cbs_pool *pool, struct cbs_cache *cache)
-{
-	struct hlist_node *next;
-	struct cbs_bin *bin;
-
-	hlist_for_each_entry_safe(bin, next, &cache->bins, sibling)
-		retire(pool, cache, bin);
-	cache->span = (struct cbs_range){};
-}
-
-static struct cbs_bin *first_retired(struct cbs_cache *cache)
-{
-	struct cbs_bin *bin;
-
-	hlist_for_each_entry(bin, &cache->retired, sibling)
-		if (bin->count)
-			break;
-	return bin;
-}
-
-/* Find a stray, or a range in a retired bin. Unless @gfp is 0, free the memory that is unused. */
-bool cbs_cache_next_to_go(struct cbs_cache *cache, gfp_t gfp, struct cbs_range *range)
-{
-	struct cbs_bin *bin;
-
-	if (cache->nr_strays) {
-		*range = cache->table->strays[cache->nr_strays - 1];
-		return true;
-	}
-	while (gfp && (bin = hlist_entry_safe(cache->retired.first, struct cbs_bin, sibling)) &&
-	       !bin->count)
-		cbs_bin_free(cache, bin);
-	bin = first_retired(cache);
-	if (bin)
-		*range = top_of(bin);
-	else if (gfp && !cbs_range_size(&cache->span) && !cache->nr_sent)
-		cbs_bins_close(cache);
-	return bin;
-}
-
-/* That range has gone. */
-static void drop_next(struct cbs_cache *cache)
-{
-	u64 size;
-
-	if (!cache->nr_strays) {
-		drop_top(cache, first_retired(cache));
-		return;
-	}
-	size = cbs_range_size(&cache->table->strays[--cache->nr_strays]);
-	cache->stray_size -= size;
-	cache->held -= size;
-}
-
-/* Whether there is no room for a stray. Each range that is on its way may come back as one. */
-static bool strays_full(const struct cbs_cache *cache)
-{
-	return cache->nr_strays + cache->nr_sent >= CBS_CACHE_BATCH;
-}
-
-static void add_stray(struct cbs_cache *cache, struct cbs_range range)
-{
-	cache->table->strays[cache->nr_strays++] = range;
-	cache->stray_size += cbs_range_size(&range);
-	cache->held += cbs_range_size(&range);
-}
-
-/* Take out the next range to go, for the pool's queue. It is empty if too many are on their way. */
-struct cbs_range cbs_cache_send_next(struct cbs_cache *cache)
-{
-	struct cbs_range range = {};
-
-	if ((cache->nr_strays || !strays_full(cache)) && cbs_cache_next_to_go(cache, 0, &range)) {
-		drop_next(cache);
-		cache->nr_sent++;
-	}
-	return range;
-}
-
-/* The range has arrived, or with @err it could not. This takes the cache's lock. */
-void cbs_cache_end_sending(struct cbs_cache *cache, struct cbs_range range, int err)
-{
-	unsigned long irq;
-
-	if (!cbs_range_size(&range))
-		return;
-	irq = cbs_cache_lock(cache);
-	cache->nr_sent--;
-	if (err)
-		add_stray(cache, range);
-	cbs_cache_unlock(cache, irq);
-}
-
-/*
- * Give a cached range back. Returns 0, or why it must stay: -EINPROGRESS if that
- * would have to pause, or -ENOMEM after parts were freed as if whole.
- */
-int cbs_cache_give_back(struct cbs_pool *pool, struct cbs_range range, gfp_t gfp)
-{
-	struct cbs *set = &pool->free;
-	int err = cbs_core_seek(set, range.base);
-
-	if (!err)
-		err = cbs_space_give_back(pool, range, 0, gfp);
-	if (err == -EINPROGRESS || err == -ENOMEM)
-		return err;
-	if (err)
-		report_double_free(pool, range);
-	cbs_core_charge(set, range.base);
-	/* To find whom to wake takes as much again. */
-	if (!list_empty(&pool->waiters))
-		cbs_core_charge(set, range.base);
-	return 0;
-}
-
-/* Give back up to @count of a bin's ranges, while the budget lasts. Returns how many went. */
-static unsigned int evict(struct cbs_pool *pool, struct cbs_cache *cache, struct cbs_bin *bin,
-			  unsigned int count, gfp_t gfp)
-{
-	unsigned int done;
-
-	for (done = 0; done < count && bin->count && pool->free.budget > 0; done++) {
-		if (!cbs_pool_is_open(pool) || cbs_cache_give_back(pool, top_of(bin), gfp))
-			break;
-		drop_top(cache, bin);
-	}
-	cache->waste += done;
-	cache->evicted += done;
-	return done;
-}
-
-static void begin_batch(struct cbs_pool *pool)
-{
-	pool->free.budget = cbs_hook_budget(CBS_BATCH_STEPS);
-}
-
-static void report_held(struct cbs_pool *pool, struct cbs_cache *cache)
-{
-	pool->cached += cache->held - cache->held_reported;
-	cache->held_reported = cache->held;
-}
-
-static void end_batch(struct cbs_pool *pool, struct cbs_cache *cache,
-		      const struct cbs_supply *supply)
-{
-	report_held(pool, cache);
-	cbs_reserve_tidy(pool, supply, true);
-}
-
-/* Give back the strays and the retired ranges while the budget lasts, or up to an error. */
-int cbs_cache_flush(struct cbs_pool *pool, struct cbs_cache *cache, const struct cbs_supply *supply)
-{
-	gfp_t gfp = cbs_supply_atomic(supply);
-	struct cbs_range range;
-	int err = 0;
-
-	begin_batch(pool);
-	while (!err && pool->free.budget > 0 && cbs_cache_next_to_go(cache, gfp, &range)) {
-		err = cbs_pool_is_open(pool) ? cbs_cache_give_back(pool, range, gfp) : -EINPROGRESS;
-		if (!err)
-			drop_next(cache);
-	}
-	end_batch(pool, cache, supply);
-	return err;
-}
-
-/* Retire the bins that have not been of use. If the whole cache has not, let it rest. */
+/* Retire the bins that have not been of use. If the whole cache has not, turn it off. */
 static void review(struct cbs_pool *pool, struct cbs_cache *cache)
 {
 	struct hlist_node *next;
@@ -246,58 +50,61 @@ static void review(struct cbs_pool *pool, struct cbs_cache *cache)
 	hlist_for_each_entry_safe(bin, next, &cache->bins, sibling) {
 		hits += bin->hits - bin->hits_reviewed;
 		if (bin->hits == bin->hits_reviewed)
-			retire(pool, cache, bin);
+			cbs_cache_retire(pool, cache, bin);
 		bin->hits_reviewed = bin->hits;
 	}
 	if (hits < cache->waste / 4 + EVICTION * cache->evicted) {
 		cbs_cache_retire_all(pool, cache);
-		WRITE_ONCE(cache->rest, REST << cache->rests);
-		cache->rests += cache->rests < REST_DOUBLINGS;
+		WRITE_ONCE(cache->off_for, OFF_CALLS << cache->off_doublings);
+		cache->off_doublings += cache->off_doublings < OFF_DOUBLINGS;
 	} else {
-		cache->rests = 0;
+		cache->off_doublings = 0;
 	}
 	cache->waste = 0;
 	cache->evicted = 0;
 }
 
 /* Find the part of a range's span in which a cache may keep ranges. */
-static bool find_open_span(struct cbs_pool *pool, u64 addr, u64 size, struct cbs_range *open)
+static bool find_cacheable(struct cbs_pool *pool, u64 addr, u64 size, struct cbs_range *part)
 {
 	struct cbs_range range = { addr, addr + size };
 	struct cbs_block *span = cbs_space_span(pool, range);
 
-	if (!span || (range.base < pool->closed.limit && pool->closed.base < range.limit))
+	if (!span || cbs_range_overlaps(&range, &pool->uncached))
 		return false;
-	*open = span->range;
-	if (pool->closed.limit <= range.base)
-		open->base = max(open->base, pool->closed.limit);
+	*part = span->range;
+	if (pool->uncached.limit <= range.base)
+		part->base = max(part->base, pool->uncached.limit);
 	else
-		open->limit = min(open->limit, pool->closed.base);
+		part->limit = min(part->limit, pool->uncached.base);
 	return true;
 }
 
 /* Keep a range that no bin here takes, so that it need not take the pool's lock by itself. */
-static int keep_stray(struct cbs_pool *pool, struct cbs_cache *cache, struct cbs_range range)
+static int keep_to_return(struct cbs_pool *pool, struct cbs_cache *cache, struct cbs_range range)
 {
 	u64 size = cbs_range_size(&range);
 	bool known = cbs_range_holds(&cache->span, range.base, range.limit);
 	unsigned long irq;
 
-	if (cache->nr_strays && cache->table->strays[cache->nr_strays - 1].base == range.base)
+	if (cache->nr_returns && cache->table->returns[cache->nr_returns - 1].base == range.base)
 		return -EEXIST;
-	if (!known || strays_full(cache) || cache->stray_size > cache->stray_max) {
+	if (!known || cache->nr_returns == CBS_CACHE_BATCH ||
+	    cache->returns_size > cache->returns_max) {
 		if (atomic_read(&pool->bypass) || !cbs_bins_open(cache, 0))
 			return -EAGAIN;
 		irq = cbs_pool_lock(pool);
-		known = known || find_open_span(pool, range.base, size, &cache->span);
-		cache->stray_max = allowance(pool, pool->peak_live) / 2;
-		if (known && cache->nr_strays)
-			cbs_cache_flush(pool, cache, CBS_SUPPLY_ATOMIC);
+		known = known || find_cacheable(pool, range.base, size, &cache->span);
+		cache->returns_max = allowance(pool, pool->peak_live) / 2;
+		if (known && cache->nr_returns)
+			cbs_cache_flush(pool, cache, &(struct cbs_batch)CBS_BATCH(CBS_GFP_ATOMIC));
 		cbs_pool_unlock(pool, irq);
-		if (!known || strays_full(cache))
+		if (!known || cache->nr_returns == CBS_CACHE_BATCH)
 			return -EAGAIN;
 	}
-	add_stray(cache, range);
+	cache->table->returns[cache->nr_returns++] = range;
+	cache->returns_size += size;
+	cache->held += size;
 	return 0;
 }
 
@@ -312,11 +119,11 @@ int cbs_cache_keep(struct cbs_pool *pool, struct cbs_cache *cache, struct cbs_bi
 	if (bin)
 		bin = cbs_bin_grow(cache, bin, 0);
 	if (bin && bin->count == bin->room) {
+		struct cbs_batch batch = CBS_BATCH(CBS_GFP_ATOMIC);
 		unsigned long irq = cbs_pool_lock(pool);
 
-		begin_batch(pool);
-		evict(pool, cache, bin, min(CBS_CACHE_BATCH, bin->room / 2), CBS_GFP_ATOMIC);
-		end_batch(pool, cache, CBS_SUPPLY_ATOMIC);
+		cbs_cache_evict(pool, cache, bin, bin->room / 2, &batch);
+		cbs_batch_end(pool, cache, &batch);
 		cbs_pool_unlock(pool, irq);
 	}
 	if (bin && bin->count < bin->room) {
@@ -325,7 +132,7 @@ int cbs_cache_keep(struct cbs_pool *pool, struct cbs_cache *cache, struct cbs_bi
 		err = 0;
 	} else if (!bin && atomic_read(&pool->caches_with_bins) > !hlist_empty(&cache->bins)) {
 		/* Another CPU allocates, so this one may be freeing for it. */
-		err = keep_stray(pool, cache, range);
+		err = keep_to_return(pool, cache, range);
 	}
 	cache->waste += err == -EAGAIN;
 	review(pool, cache);
@@ -333,24 +140,20 @@ int cbs_cache_keep(struct cbs_pool *pool, struct cbs_cache *cache, struct cbs_bi
 }
 
 /* The bin that holds most address space, counting one that has been idle as more. */
-static struct cbs_bin *choose_victim(struct cbs_pool *pool, struct cbs_cache *cache)
+static struct cbs_bin *choose_victim(struct cbs_cache *cache)
 {
 	struct cbs_bin *bin, *victim = NULL;
-	unsigned int seen = 0;
 	u64 most = 0, weight;
 
 	hlist_for_each_entry(bin, &cache->bins, sibling) {
 		/* Written without branches, which would be hard to predict. */
 		weight = bin->count * bin->size >> 2 * (bin->hits != bin->hits_reviewed);
 		weight |= !!bin->count;
-		seen++;
 		if (weight > most) {
 			most = weight;
 			victim = bin;
 		}
 	}
-	/* To look at a bin takes much less than a step in the tree. */
-	pool->free.budget -= seen / 4;
 	return victim;
 }
 
@@ -359,49 +162,50 @@ static struct cbs_bin *choose_victim(struct cbs_pool *pool, struct cbs_cache *ca
  * keep what is live and what is cached near the most that has ever been live.
  * Returns how much more than @size may be taken.
  */
-static u64 make_space(struct cbs_pool *pool, struct cbs_cache *cache, u64 size, gfp_t gfp)
+static u64 make_space(struct cbs_pool *pool, struct cbs_cache *cache, u64 size,
+		      struct cbs_batch *batch)
 {
 	u64 used, limit;
 
-	report_held(pool, cache);
+	cbs_cache_report_held(pool, cache);
 	used = cbs_add_capped(cbs_pool_used(pool), size);
 	pool->peak_live = max(pool->peak_live, used - min(used, pool->cached));
 	limit = cbs_add_capped(pool->peak_live, allowance(pool, pool->peak_live));
 	while (used > limit) {
-		struct cbs_bin *bin = choose_victim(pool, cache);
+		struct cbs_bin *bin = choose_victim(cache);
 
-		if (!bin || !evict(pool, cache, bin, div64_u64(used - limit, bin->size) + 1, gfp))
+		if (!bin || !cbs_cache_evict(pool, cache, bin,
+					     div64_u64(used - limit, bin->size) + 1, batch))
 			return 0;
 		used = cbs_add_capped(cbs_pool_used(pool), size);
 	}
 	return limit - used;
 }
 
-static noinline bool fetch_any(struct cbs_pool *pool, struct cbs_supply *supply,
-			       const struct cbs_query *q, u64 *addr)
+/* The flags with which a cache may get blocks for a call that has @gfp. */
+static gfp_t without_waiting(gfp_t gfp)
 {
-	struct cbs_progress progress = {};
-	const struct cbs_range *from = &progress.search.best.range;
+	return gfp & ~(__GFP_DIRECT_RECLAIM | __GFP_NOFAIL);
+}
 
-	if (cbs_space_alloc(pool, supply, &progress, q, addr, false))
-		return false;
-	/* The search has paid for its own steps, and an end of a block takes no more. */
-	if (pool->free.listed.count || cbs_range_remnants(from, *addr, *addr + q->size) == 2)
-		cbs_core_charge(&pool->free, *addr);
-	return true;
+static noinline bool fetch_any(struct cbs_pool *pool, struct cbs_batch *batch,
+			       const struct cbs_query *q, gfp_t gfp, u64 *addr)
+{
+	struct cbs_progress progress = { .supply.gfp = gfp, .budget.steps = batch->steps };
+	bool done = batch->steps > 0 && !cbs_space_alloc(pool, &progress, q, addr);
+
+	batch->steps = progress.budget.steps;
+	return done;
 }
 
 /* One allocation that does not pause. If it would, the call itself makes it. */
-static bool fetch(struct cbs_pool *pool, struct cbs_supply *supply, const struct cbs_query *q,
-		  bool size_only, u64 *addr)
+static bool fetch(struct cbs_pool *pool, struct cbs_batch *batch, const struct cbs_query *q,
+		  bool size_only, gfp_t gfp, u64 *addr)
 {
-	struct cbs *set = &pool->free;
-
-	if (size_only && !cbs_space_alloc(pool, supply, NULL, q, addr, true)) {
-		set->budget -= cbs_tree_depth(&set->tree);
-		return true;
-	}
-	return fetch_any(pool, supply, q, addr);
+	if (!cbs_batch_add(pool, batch))
+		return false;
+	return (size_only && cbs_space_alloc_simple(pool, q->size, q->fit == CBS_FIT_BEST, addr)) ||
+	       fetch_any(pool, batch, q, without_waiting(gfp), addr);
 }
 
 /* The bin for @req in @span, made to take @addr. NULL if there is no room for one. */
@@ -433,8 +237,8 @@ static struct cbs_bin *learn(struct cbs_pool *pool, struct cbs_cache *cache,
  * freed on another.
  */
 static void fetch_ahead(struct cbs_pool *pool, struct cbs_cache *cache, struct cbs_bin *bin,
-			struct cbs_supply *supply, const struct cbs_query *q, bool size_only,
-			struct cbs_range span, u64 space)
+			struct cbs_batch *batch, const struct cbs_query *q, bool size_only,
+			gfp_t gfp, struct cbs_range span, u64 space)
 {
 	struct cbs_query inside = *q;
 	unsigned int count, wanted = 0, i;
@@ -446,7 +250,7 @@ static void fetch_ahead(struct cbs_pool *pool, struct cbs_cache *cache, struct c
 	if (q->align / 2 < q->size && !bin->count)
 		wanted = min(bin->streak / 4, CBS_CACHE_BATCH - 1);
 	if (wanted > bin->room)
-		bin = cbs_bin_grow(cache, bin, supply->gfp);
+		bin = cbs_bin_grow(cache, bin, gfp);
 	inside.window.base = max(q->window.base, span.base);
 	inside.window.limit = min(q->window.limit, span.limit);
 	size_only &= cbs_range_size(&span) == pool->spans.size;
@@ -454,7 +258,7 @@ static void fetch_ahead(struct cbs_pool *pool, struct cbs_cache *cache, struct c
 	space = min(space, cbs_core_size(&pool->free) / 4);
 
 	for (count = 0; count < wanted && count < bin->room && space >= q->size; count++) {
-		if (pool->free.budget <= 0 || !fetch(pool, supply, &inside, size_only, &addr))
+		if (!fetch(pool, batch, &inside, size_only, gfp, &addr))
 			break;
 		cbs_bin_cover(bin, addr);
 		bin->addrs[++bin->count] = addr;
@@ -486,7 +290,7 @@ static bool borrow(struct cbs_pool *pool, struct cbs_cache *cache, const struct 
 			if (cbs_place(q, &range, addr)) {
 				bin->addrs[i] = bin->addrs[bin->count];
 				bin->hits++;
-				drop_top(cache, bin);
+				cbs_bin_drop_top(cache, bin);
 				return true;
 			}
 		}
@@ -494,8 +298,8 @@ static bool borrow(struct cbs_pool *pool, struct cbs_cache *cache, const struct 
 	return false;
 }
 
-/* Count a call in the closed window, and open that if it has been calm. */
-static void pass_closed(struct cbs_pool *pool, struct cbs_cache *cache)
+/* Count a call in the uncached window, and cache there again if it has been calm. */
+static void count_uncached_call(struct cbs_pool *pool, struct cbs_cache *cache)
 {
 	unsigned int passes = READ_ONCE(cache->passes) + 1;
 	unsigned long irq;
@@ -504,9 +308,9 @@ static void pass_closed(struct cbs_pool *pool, struct cbs_cache *cache)
 	if (passes < CALM)
 		return;
 	irq = cbs_pool_lock(pool);
-	if (cache->failures == pool->closed_failures)
-		cbs_pool_set_closed(pool, (struct cbs_range){});
-	cache->failures = pool->closed_failures;
+	if (cache->failures == pool->uncached_failures)
+		pool->uncached = (struct cbs_range){};
+	cache->failures = pool->uncached_failures;
 	cbs_pool_unlock(pool, irq);
 }
 
@@ -514,20 +318,20 @@ static void pass_closed(struct cbs_pool *pool, struct cbs_cache *cache)
 bool cbs_cache_refill(struct cbs_pool *pool, struct cbs_cache *cache, const struct cbs_request *req,
 		      const struct cbs_query *q, gfp_t gfp, u64 *addr)
 {
-	struct cbs_supply supply = { .gfp = gfp & ~(__GFP_DIRECT_RECLAIM | __GFP_NOFAIL) };
+	struct cbs_batch batch = CBS_BATCH(cbs_atomic_gfp(gfp));
 	bool size_only = cbs_size_only(pool, req);
-	struct cbs_range span, closed;
-	bool done, in_closed = false;
+	struct cbs_range span, uncached;
+	bool done, in_uncached = false;
 	unsigned long irq, inner;
 	struct cbs_bin *bin = NULL;
 	u64 space;
 
-	if (req->prealloc || !cbs_single_bit(q->align))
+	if (req->prealloc || !cbs_single_bit(q->align) || READ_ONCE(cache->off_for))
 		return false;
 	/* A stale or torn value costs only time. */
-	closed = data_race(pool->closed);
-	if (cbs_range_holds(&closed, q->window.base, q->window.limit)) {
-		pass_closed(pool, cache);
+	uncached = data_race(pool->uncached);
+	if (cbs_range_holds(&uncached, q->window.base, q->window.limit)) {
+		count_uncached_call(pool, cache);
 		return false;
 	}
 
@@ -536,24 +340,21 @@ bool cbs_cache_refill(struct cbs_pool *pool, struct cbs_cache *cache, const stru
 	if (done || atomic_read(&pool->bypass) || !cbs_bins_open(cache, gfp))
 		goto out;
 	inner = cbs_pool_lock(pool);
-	if (cbs_pool_is_open(pool)) {
-		begin_batch(pool);
-		space = make_space(pool, cache, q->size, cbs_supply_atomic(&supply));
-		done = pool->free.budget > 0 && fetch(pool, &supply, q, size_only, addr);
-		if (done)
-			in_closed = !find_open_span(pool, *addr, q->size, &span);
-		if (done && !in_closed)
-			bin = learn(pool, cache, req, q->size, span, *addr, gfp);
-		if (bin)
-			fetch_ahead(pool, cache, bin, &supply, q, size_only, span, space);
-		end_batch(pool, cache, &supply);
-	}
+	space = make_space(pool, cache, q->size, &batch);
+	done = fetch(pool, &batch, q, size_only, gfp, addr);
+	if (done)
+		in_uncached = !find_cacheable(pool, *addr, q->size, &span);
+	if (done && !in_uncached)
+		bin = learn(pool, cache, req, q->size, span, *addr, gfp);
+	if (bin)
+		fetch_ahead(pool, cache, bin, &batch, q, size_only, gfp, span, space);
+	cbs_batch_end(pool, cache, &batch);
 	cbs_pool_unlock(pool, inner);
 	review(pool, cache);
 out:
 	cbs_cache_unlock(cache, irq);
-	if (in_closed)
-		pass_closed(pool, cache);
+	if (in_uncached)
+		count_uncached_call(pool, cache);
 	return done;
 }
 
@@ -591,14 +392,12 @@ int cbs_cache_create(struct cbs_pool *pool)
 /* After the last drain. What that has had to leave counts as still allocated. */
 void cbs_cache_destroy(struct cbs_pool *pool)
 {
-	struct cbs_range range;
 	unsigned int cpu;
 
 	if (!pool->caches)
 		return;
 	for_each_possible_cpu(cpu)
-		while (cbs_cache_next_to_go(per_cpu_ptr(pool->caches, cpu), GFP_NOWAIT, &range))
-			drop_next(per_cpu_ptr(pool->caches, cpu));
+		cbs_cache_discard(per_cpu_ptr(pool->caches, cpu));
 	free_percpu(pool->caches);
 	pool->caches = NULL;
 }

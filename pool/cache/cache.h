@@ -5,9 +5,9 @@
 
 #include <linux/percpu.h>
 
-#include "../space/reserve.h"
+#include "../space/space.h"
 #include "../trace.h"
-#include "bins.h"
+#include "flush.h"
 
 int cbs_cache_create(struct cbs_pool *pool);
 void cbs_cache_destroy(struct cbs_pool *pool);
@@ -15,60 +15,33 @@ size_t cbs_cache_bytes(const struct cbs_pool *pool);
 
 bool cbs_cache_refill(struct cbs_pool *pool, struct cbs_cache *cache, const struct cbs_request *req,
 		      const struct cbs_query *q, gfp_t gfp, u64 *addr);
-void cbs_cache_end_sending(struct cbs_cache *cache, struct cbs_range range, int err);
 
-/* This needs the pool's lock. */
-int cbs_cache_give_back(struct cbs_pool *pool, struct cbs_range range, gfp_t gfp);
-
-/* These need the cache's lock. */
+/* This needs the cache's lock. */
 int cbs_cache_keep(struct cbs_pool *pool, struct cbs_cache *cache, struct cbs_bin *bin,
 		   struct cbs_range range);
-void cbs_cache_retire_all(struct cbs_pool *pool, struct cbs_cache *cache);
-bool cbs_cache_next_to_go(struct cbs_cache *cache, gfp_t gfp, struct cbs_range *range);
-struct cbs_range cbs_cache_send_next(struct cbs_cache *cache);
 
-/* And this the pool's too. */
-int cbs_cache_flush(struct cbs_pool *pool, struct cbs_cache *cache,
-		    const struct cbs_supply *supply);
-
-static __always_inline unsigned long cbs_cache_lock(struct cbs_cache *cache)
-	__acquires(&cache->lock)
+/* Whether there are unused bins to empty. This needs no lock. */
+static __always_inline bool cbs_cache_has_retired(struct cbs_cache *cache)
 {
-	unsigned long irq;
-
-	spin_lock_irqsave(&cache->lock, irq);
-	cbs_hook_held(1);
-	return irq;
-}
-
-static __always_inline void cbs_cache_unlock(struct cbs_cache *cache, unsigned long irq)
-	__releases(&cache->lock)
-{
-	cbs_hook_held(-1);
-	spin_unlock_irqrestore(&cache->lock, irq);
+	return !hlist_empty(&cache->retired);
 }
 
 /* This CPU's cache, or NULL if the pool has none or it is off. Use it once for each call. */
 static __always_inline struct cbs_cache *cbs_cache_here(struct cbs_pool *pool)
 {
 	struct cbs_cache *cache;
-	unsigned int rest;
+	unsigned int off_for;
 
 	if (!pool->caches)
 		return NULL;
 	cache = raw_cpu_ptr(pool->caches);
-	rest = READ_ONCE(cache->rest);
-	if (likely(!rest))
+	off_for = READ_ONCE(cache->off_for);
+	/* Its time off begins when calls have emptied it. */
+	if (likely(!off_for) || cbs_cache_has_retired(cache))
 		return cache;
-	/* A count that is lost to a race only lengthens the rest. */
-	WRITE_ONCE(cache->rest, rest - 1);
+	/* A count that is lost to a race only makes that time longer. */
+	WRITE_ONCE(cache->off_for, off_for - 1);
 	return NULL;
-}
-
-/* Whether a review has left bins for the frame to flush. This needs no lock. */
-static __always_inline bool cbs_cache_has_retired(struct cbs_cache *cache)
-{
-	return !hlist_empty(&cache->retired);
 }
 
 /* What a bin has for an alignment of 0 or a power of two. */
@@ -78,7 +51,7 @@ static __always_inline u64 cbs_cache_mask(const struct cbs_pool *pool, u64 align
 }
 
 /*
- * Take a range for @req from its bin. Only a sound request has a bin, so a hit
+ * Take a range for @req from its bin. Only a valid request has a bin, so a hit
  * needs no other check of it.
  */
 static __always_inline bool cbs_cache_pop(struct cbs_pool *pool, struct cbs_cache *cache,

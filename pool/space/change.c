@@ -1,7 +1,56 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* The changes to one allocation that name its address. */
+/* Making one allocation, and changing it. */
 
 #include "space.h"
+
+/* Make @range, which @spot holds, a new allocation. -EBUSY means that it is lost to damage. */
+static __always_inline int take(struct cbs_pool *pool, struct cbs_supply *supply,
+				const struct cbs_spot *spot, struct cbs_range range)
+{
+	/* L gains one, and F gains the remnants for the range that they were. */
+	int err = cbs_reserve_ensure(pool, supply,
+				     cbs_range_remnants(&spot->range, range.base, range.limit));
+	gfp_t gfp = cbs_supply_atomic(supply);
+
+	if (unlikely(err))
+		return err;
+	cbs_searches_tell_take(pool, &spot->range, range);
+	err = cbs_core_take(&pool->free, spot->block, range.base, range.limit, gfp);
+	if (unlikely(err))
+		return err;
+	cbs_space_count(pool, 1);
+	if (unlikely(pool->debug))
+		cbs_debug_add(pool, range, gfp);
+	return 0;
+}
+
+/* Whether taking @range touches a list: it is there, or a remnant will have to go there. */
+static bool needs_list(struct cbs *set, const struct cbs_spot *spot, struct cbs_range range,
+		       gfp_t gfp)
+{
+	return !spot->block || (cbs_range_remnants(&spot->range, range.base, range.limit) == 2 &&
+				!cbs_spares_ensure(&set->tree.spares, gfp));
+}
+
+int cbs_space_alloc(struct cbs_pool *pool, struct cbs_progress *progress, const struct cbs_query *q,
+		    u64 *addr)
+{
+	const struct cbs_spot *spot = &progress->search.spot;
+	int err = cbs_search(pool, &progress->search, q, &progress->budget);
+	struct cbs_range range = { spot->addr, spot->addr + q->size };
+
+	if (!err && cbs_core_may_walk(&pool->free) &&
+	    needs_list(&pool->free, spot, range, cbs_supply_atomic(&progress->supply)))
+		err = cbs_core_seek(&pool->free, range.base, &progress->budget.steps);
+	if (likely(!err))
+		err = take(pool, &progress->supply, spot, range);
+	if (likely(!err))
+		*addr = range.base;
+	if (likely(err != -EBUSY))
+		return err;
+	cbs_search_reset(&progress->search);
+	return -EINPROGRESS;
+}
 
 int cbs_space_alloc_at(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range range)
 {
@@ -9,11 +58,31 @@ int cbs_space_alloc_at(struct cbs_pool *pool, struct cbs_supply *supply, struct 
 
 	if (!cbs_space_span(pool, range))
 		return -ERANGE;
-	if (cbs_core_seek(&pool->free, range.base))
-		return -EINPROGRESS;
 	if (!cbs_core_holds(&pool->free, range.base, range.limit, &spot))
 		return -EBUSY;
-	return cbs_space_take(pool, supply, &spot, range, false);
+	return take(pool, supply, &spot, range);
+}
+
+/* Take @range out of the free ranges, for another purpose than a new allocation. */
+int cbs_space_delete(struct cbs_pool *pool, struct cbs_range range, gfp_t gfp)
+{
+	struct cbs_spot spot;
+
+	if (!cbs_core_holds(&pool->free, range.base, range.limit, &spot))
+		return -EBUSY;
+	cbs_searches_tell_take(pool, &spot.range, range);
+	return cbs_core_take(&pool->free, spot.block, range.base, range.limit, gfp);
+}
+
+/* Tell whoever looks for room that the free range which holds @addr is new, or has grown. */
+void cbs_space_announce(struct cbs_pool *pool, u64 addr)
+{
+	struct cbs_spot spot;
+
+	if (!cbs_core_find(&pool->free, addr, addr + 1, &spot))
+		return;
+	cbs_searches_tell(pool, &spot.range);
+	cbs_waiters_offer(pool, &spot.range);
 }
 
 /* Whether @whole may be an allocation, as far as the pool can tell. */
@@ -23,8 +92,6 @@ int cbs_space_check_allocated(struct cbs_pool *pool, struct cbs_range whole)
 
 	if (!cbs_space_span(pool, whole))
 		return -ERANGE;
-	if (cbs_core_seek(&pool->free, whole.base))
-		return -EINPROGRESS;
 	if (cbs_core_find(&pool->free, whole.base, whole.limit, &spot))
 		return -EEXIST;
 	return pool->debug ? cbs_debug_check(pool, whole) : 0;
@@ -35,7 +102,7 @@ static bool merges_at(struct cbs_pool *pool, u64 edge, u64 beyond)
 {
 	struct cbs_spot spot;
 
-	return !cbs_banks_part_at(&pool->free, edge) &&
+	return !cbs_is_bank_edge(&pool->free, edge) &&
 	       cbs_core_find(&pool->free, beyond, beyond + 1, &spot);
 }
 
@@ -47,11 +114,11 @@ int cbs_space_free_part(struct cbs_pool *pool, struct cbs_supply *supply, struct
 
 	if (err)
 		return err;
-	if (pool->unlisted)
+	if (pool->unbacked_size)
 		merges = (part.base && merges_at(pool, part.base, part.base - 1)) +
 			 merges_at(pool, part.limit, part.limit);
 	/* L gains the remnants less one, and F gains one less the merges. */
-	err = cbs_reserve_ensure(pool, supply, remnants - merges, false);
+	err = cbs_reserve_ensure(pool, supply, remnants - merges);
 	if (err)
 		return err;
 	return cbs_space_give_back(pool, part, remnants, cbs_supply_atomic(supply));
@@ -70,7 +137,8 @@ int cbs_space_resize(struct cbs_pool *pool, struct cbs_supply *supply, struct cb
 		return err;
 	/* This takes the low end of a free range, so it needs no block. */
 	if (!cbs_space_span(pool, new) ||
-	    cbs_core_delete(&pool->free, old.limit, new.limit, cbs_supply_atomic(supply)))
+	    cbs_space_delete(pool, (struct cbs_range){ old.limit, new.limit },
+			     cbs_supply_atomic(supply)))
 		return -EBUSY;
 	cbs_space_count(pool, 0);
 	if (pool->debug)

@@ -2,42 +2,48 @@
 /* Nodes in an rbtree by address. They do not overlap, so it needs no summaries. */
 
 #include "node.h"
+#include "search.h"
 
-/* Two descents of a tree of up to 2^24 nodes. */
-#define FILTER_STEPS	96
+/* The nodes on both sides of an address, and the steps that it took to find them. */
+struct neighbours {
+	struct cbs_node *below, *above;
+	unsigned int steps;
+};
+
+/* A node that holds @addr counts as above it, or with @holder_below as below it. */
+static __always_inline struct neighbours neighbours_of(const struct rb_root *root, u64 addr,
+						       bool holder_below)
+{
+	struct cbs_node *node = cbs_node_of(root->rb_node);
+	struct neighbours n = {};
+
+	for (; node; n.steps++) {
+		cbs_hook_visit();
+		if (holder_below ? node->addr < addr : node->addr + node->size <= addr) {
+			n.below = node;
+			node = cbs_node_of(node->rb.rb_right);
+		} else {
+			n.above = node;
+			node = cbs_node_of(node->rb.rb_left);
+		}
+	}
+	return n;
+}
 
 /* The lowest node that overlaps [base, limit), or NULL. */
 struct cbs_node *cbs_nodes_first(const struct rb_root *root, u64 base, u64 limit)
 {
-	struct cbs_node *node = cbs_node_of(root->rb_node), *found = NULL;
+	struct cbs_node *node = neighbours_of(root, base, false).above;
 
-	while (node) {
-		cbs_hook_visit();
-		if (node->addr + node->size > base) {
-			found = node;
-			node = cbs_node_of(node->rb.rb_left);
-		} else {
-			node = cbs_node_of(node->rb.rb_right);
-		}
-	}
-	return found && found->addr < limit && base < limit ? found : NULL;
+	return node && node->addr < limit && base < limit ? node : NULL;
 }
 
 /* The highest. */
 struct cbs_node *cbs_nodes_last(const struct rb_root *root, u64 base, u64 limit)
 {
-	struct cbs_node *node = cbs_node_of(root->rb_node), *found = NULL;
+	struct cbs_node *node = neighbours_of(root, limit, true).below;
 
-	while (node) {
-		cbs_hook_visit();
-		if (node->addr < limit) {
-			found = node;
-			node = cbs_node_of(node->rb.rb_right);
-		} else {
-			node = cbs_node_of(node->rb.rb_left);
-		}
-	}
-	return found && found->addr + found->size > base && base < limit ? found : NULL;
+	return node && node->addr + node->size > base && base < limit ? node : NULL;
 }
 
 static bool less(struct rb_node *a, const struct rb_node *b)
@@ -54,24 +60,54 @@ void cbs_nodes_link(struct rb_root *root, struct cbs_node *node)
  * Only the nearest node on each side matters. If it has the new node's colour,
  * any unlike one beyond is a whole gap away from it already.
  */
-static void keep_gaps(const struct cbs_filter *filter, struct cbs_range *range)
+static unsigned int keep_gaps(const struct cbs_filter *filter, struct cbs_range *range)
 {
 	const struct cbs_color_filter *f = container_of(filter, struct cbs_color_filter, filter);
-	struct cbs_node *below = cbs_nodes_last(&f->nodes->root, 0, range->base);
-	struct cbs_node *above = cbs_nodes_first(&f->nodes->root, range->limit, U64_MAX);
+	struct neighbours n = neighbours_of(&f->nodes->root, range->base, false);
+	struct cbs_node *below = n.below, *above = n.above;
 	u64 gap = f->nodes->gap;
 
+	/* A scan's hole has nodes in it, and so has a range whose node is being removed. */
+	if (above && above->addr < range->limit)
+		above = cbs_nodes_first(&f->nodes->root, range->limit, U64_MAX);
 	if (below && below->color != f->color)
 		range->base = max(range->base, cbs_add_capped(below->addr + below->size, gap));
 	if (above && above->color != f->color)
 		range->limit = min(range->limit, above->addr - min(above->addr, gap));
+	return n.steps;
+}
+
+/*
+ * Unlink @node, whose addresses have been freed. It may have kept new nodes out of free
+ * ranges that lie beyond an allocation or the edge of a span, up to the next node.
+ */
+void cbs_nodes_unlink(struct cbs_nodes *nodes, struct cbs_node *node)
+{
+	struct cbs_range gap = cbs_node_range(node);
+	struct cbs_pool *pool = nodes->pool;
+	struct cbs_spot spot = { gap };
+	struct cbs_node *below, *above;
+
+	rb_erase(&node->rb, &nodes->root);
+	if (likely(hlist_empty(&pool->searches)) || !nodes->gap)
+		return;
+	gap.base -= min(gap.base, nodes->gap);
+	gap.limit = cbs_add_capped(gap.limit, nodes->gap);
+	below = cbs_nodes_last(&nodes->root, gap.base, node->addr);
+	above = cbs_nodes_first(&nodes->root, node->addr, gap.limit);
+	gap.base = below ? below->addr + below->size : gap.base;
+	gap.limit = above ? above->addr : gap.limit;
+	/* The searches have been told of the range that the node's addresses are in now. */
+	cbs_core_find(&pool->free, node->addr, node->addr + 1, &spot);
+	if (!cbs_range_holds(&spot.range, gap.base, gap.limit))
+		cbs_searches_note_gap(pool, gap);
 }
 
 /* Make @q one for a node of @color. It then points to @filter. */
 void cbs_color_query(struct cbs_query *q, struct cbs_color_filter *filter,
 		     const struct cbs_nodes *nodes, unsigned long color)
 {
-	*filter = (struct cbs_color_filter){ { keep_gaps, FILTER_STEPS }, nodes, color };
+	*filter = (struct cbs_color_filter){ { keep_gaps }, nodes, color };
 	if (nodes->gap)
 		q->filter = &filter->filter;
 }

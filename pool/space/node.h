@@ -28,6 +28,7 @@ static inline struct cbs_range cbs_node_range(const struct cbs_node *node)
 struct cbs_node *cbs_nodes_first(const struct rb_root *root, u64 base, u64 limit);
 struct cbs_node *cbs_nodes_last(const struct rb_root *root, u64 base, u64 limit);
 void cbs_nodes_link(struct rb_root *root, struct cbs_node *node);
+void cbs_nodes_unlink(struct cbs_nodes *nodes, struct cbs_node *node);
 void cbs_color_query(struct cbs_query *q, struct cbs_color_filter *filter,
 		     const struct cbs_nodes *nodes, unsigned long color);
 

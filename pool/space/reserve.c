@@ -39,7 +39,7 @@ int cbs_reserve_draw(struct cbs_pool *pool, struct cbs_prealloc *prealloc, long 
 	struct cbs_spares *spares = &pool->free.tree.spares;
 	long count;
 
-	if (pool->unlisted)
+	if (pool->unbacked_size)
 		count = growth > 0 ? min(cbs_reserve_shortfall(pool, growth), (growth + 1) / 2) : 0;
 	else	/* The list would do, but a block is better. */
 		count = min_t(long, max(growth / 2, 1L) - spares->count, prealloc->blocks.count);
@@ -50,7 +50,7 @@ int cbs_reserve_draw(struct cbs_pool *pool, struct cbs_prealloc *prealloc, long 
 	return 0;
 }
 
-/* Add the blocks that the pool lacks for @growth, all or none. Or ask the frame to. */
+/* Add the blocks that the pool lacks for @growth, all or none. Or ask the call to get them. */
 int cbs_reserve_refill(struct cbs_pool *pool, struct cbs_supply *supply, long growth)
 {
 	u64 most = cbs_pool_used(pool) >> __ffs64(pool->free.grain);
@@ -60,22 +60,57 @@ int cbs_reserve_refill(struct cbs_pool *pool, struct cbs_supply *supply, long gr
 
 	/*
 	 * Allocations freed together count as one, but no allocation is less than a
-	 * grain. Lost ranges part the free ones too, and their number is not known.
+	 * grain. Lost ranges separate the free ones too, and their number is not known.
 	 */
-	if (most < pool->parts && !pool->free.listed.lost)
-		pool->parts = min_t(unsigned long, pool->parts, most + pool->spans.count);
+	if (most < pool->allocs_and_spans && !pool->free.listed.lost)
+		pool->allocs_and_spans = min_t(unsigned long, pool->allocs_and_spans,
+					       most + pool->spans.count);
 	shortfall = cbs_reserve_shortfall(pool, growth);
 	if (shortfall <= 0)
 		return 0;
+	if (supply->own.count >= shortfall) {
+		cbs_spares_splice(spares, &supply->own, supply->last);
+		return 0;
+	}
 	if (gfpflags_allow_blocking(supply->gfp)) {
-		/* A large reserve takes time to get, and allocations may raise it meanwhile. */
-		supply->count = shortfall + (pool->free.dense ? 0 : shortfall / 8);
+		/*
+		 * Others may raise the need while the call gets these. It keeps what it has
+		 * got, so each round at least doubles its blocks, and there are few rounds.
+		 */
+		supply->lack = shortfall;
 		return -EAGAIN;
 	}
 	if (!cbs_spares_fill(spares, shortfall, cbs_slab_gfp(supply->gfp)))
 		return 0;
 	cbs_spares_trim(spares, had);
 	return -ENOMEM;
+}
+
+/* Allocate what @supply lacks, without the lock. */
+int cbs_supply_fill(struct cbs_pool *pool, struct cbs_supply *supply)
+{
+	struct cbs_spares *own = &supply->own;
+
+	if (!own->count)
+		*own = cbs_spares_like(&pool->free.tree.spares);
+	if (cbs_spares_fill(own, supply->lack, cbs_slab_gfp(supply->gfp))) {
+		cbs_spares_trim(own, 0);
+		return -ENOMEM;
+	}
+	/* A few more, if they come easily, save the next calls this trip. */
+	cbs_spares_fill(own, CBS_SPARE_MAX - 4,
+			cbs_slab_gfp(GFP_NOWAIT | (supply->gfp & __GFP_ACCOUNT)));
+	supply->last = cbs_spares_last(own);
+	return 0;
+}
+
+/* Move up to @count listed ranges to the tree, while there are blocks for them. */
+void cbs_reserve_unlist(struct cbs_pool *pool, unsigned long count, gfp_t gfp)
+{
+	struct cbs_range range;
+
+	while (count-- && cbs_core_unlist(&pool->free, gfp, &range))
+		cbs_searches_tell(pool, &range);
 }
 
 static void note_takeover(struct cbs_pool *pool)
@@ -91,7 +126,7 @@ static void note_takeover(struct cbs_pool *pool)
 	}
 }
 
-/* Free a batch of surplus blocks. Returns whether nothing is left to tidy. */
+/* Free a batch of surplus blocks. Returns whether that was the last of them. */
 bool cbs_reserve_trim(struct cbs_pool *pool)
 {
 	struct cbs_spares *spares = &pool->free.tree.spares;
@@ -100,10 +135,10 @@ bool cbs_reserve_trim(struct cbs_pool *pool)
 	if (surplus > CBS_SPARE_MAX) {
 		unsigned long count = surplus - CBS_SPARE_MAX / 2;
 
-		cbs_spares_trim(spares, spares->count - min(count, CBS_TIDY_BATCH));
+		cbs_spares_trim(spares, spares->count - min_t(long, count, CBS_SPARE_MAX));
 	}
 	note_takeover(pool);
-	return !cbs_reserve_needs_tidying(pool);
+	return cbs_reserve_surplus(pool) <= CBS_SPARE_MAX;
 }
 
 /* Queue the pool's work item. This needs no lock. */
@@ -125,14 +160,10 @@ void cbs_reserve_cancel_tidying(struct cbs_pool *pool)
 /* Do a bounded part of the tidying after a call, and leave the rest for later. */
 void cbs_reserve_tidy_some(struct cbs_pool *pool, bool changed, gfp_t gfp)
 {
-	if (changed && pool->free.listed.count && cbs_pool_is_open(pool)) {
-		note_takeover(pool);
-		/* For the change itself, which counts nothing so as to be quick. */
-		cbs_core_charge(&pool->free, 0);
-		cbs_core_drain(&pool->free, CBS_DRAIN_STEP, gfp);
-	}
 	note_takeover(pool);
-	/* A call that has paused may be counting on the spare blocks. */
-	if (!gfp || !cbs_pool_is_open(pool) || !cbs_reserve_trim(pool))
+	if (changed)
+		cbs_reserve_unlist(pool, CBS_DRAIN_STEP, gfp);
+	note_takeover(pool);
+	if (!gfp || !cbs_reserve_trim(pool) || pool->free.listed.count)
 		cbs_reserve_tidy_later(pool);
 }

@@ -70,7 +70,7 @@ bool cbs_scan_join(struct cbs_scan *scan, const struct cbs_query *q, struct cbs_
 	cbs_nodes_first(root, hole.base, hole.limit)->hole = hole;
 	cbs_nodes_last(root, hole.base, hole.limit)->hole = hole;
 
-	if (!cbs_place(q, &hole, &scan->addr))
+	if (!cbs_fits(q, &hole, &scan->addr, CBS_ALL_STEPS))
 		return false;
 	choose_victims(scan, q->size);
 	return true;

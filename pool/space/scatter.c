@@ -5,6 +5,9 @@
  * N pieces can make up the size exactly when the N largest can. So walk the free
  * ranges, keep the largest N so far in a heap, and stop when they are enough.
  * Nothing is taken until then, so a failure leaves no trace, nor any callback.
+ *
+ * The walk pauses like any search. It starts again if a change makes a range behind it
+ * that would have been a piece, or if a piece has changed by the time that all are taken.
  */
 
 #include <linux/sort.h>
@@ -28,66 +31,98 @@ static void sift_down(struct cbs_range *heap, unsigned int count, unsigned int i
 	heap[i] = piece;
 }
 
-/* Phase 0 is the caller's, which tries for one piece. */
-enum phase { CHOOSE = 1, RESERVE, TAKE, UNDO };
-
-/*
- * Find the next free range that holds the query's size, and move the window past
- * it. @piece gets all of it that is aligned, up to @most bytes.
- */
-static int next_piece(struct cbs *free, struct cbs_query *q, struct cbs_search *search, u64 most,
-		      struct cbs_range *piece)
+/* All of @range that pieces may use: what is in the window, and aligned at both ends. */
+static struct cbs_range usable_part(const struct cbs_query *q, const struct cbs_range *range)
 {
-	const struct cbs_spot *spot = &search->best;
-	int err = cbs_core_search(free, q, search);
+	struct cbs_range part = cbs_range_common(range, &q->window);
 	u64 size;
 
-	if (err)
-		return err;
-	if (q->fit == CBS_FIT_LAST) {
-		piece->limit = spot->addr + q->size;
-		size = min(piece->limit - max(spot->range.base, q->window.base), most);
-		piece->base = piece->limit - (size - cbs_mod(size, q->align));
-	} else {
-		piece->base = spot->addr;
-		size = min(min(spot->range.limit, q->window.limit) - piece->base, most);
-		piece->limit = piece->base + (size - cbs_mod(size, q->align));
-	}
-	cbs_range_pass(&q->window, &spot->range, q->fit == CBS_FIT_LAST);
-	*search = (struct cbs_search){};
-	return 0;
+	part.limit -= cbs_mod(part.limit, q->align);
+	size = part.limit - min(part.base, part.limit);
+	part.base = part.limit - (size - cbs_mod(size, q->align));
+	return part;
+}
+
+/* A range must be larger than this to become a piece. */
+static u64 smallest_kept(const struct cbs_scatter *s)
+{
+	return s->count == s->max ? cbs_range_size(&s->pieces[0]) : 0;
 }
 
 static void start(struct cbs_pool *pool, const struct cbs_query *q, struct cbs_scatter *s)
 {
-	*s = (struct cbs_scatter){ s->pieces, s->max, .q = *q, .lack = q->size };
-	if (q->fit == CBS_FIT_BEST)
-		s->q.fit = CBS_FIT_FIRST;
+	cbs_search_reset(&s->search);
+	s->count = 0;
+	s->lack = q->size;
+	s->q = *q;
+	s->q.size = q->align;
+	s->q.fit = cbs_query_down(q) ? CBS_FIT_LAST : CBS_FIT_FIRST;
 	s->q.order = __ffs64(q->align);
 	s->q.may_miss = q->align > pool->free.grain;
+	cbs_search_start(&s->search, &s->q);
 }
 
-static int choose(struct cbs *free, struct cbs_search *search, struct cbs_scatter *s)
+/* Keep a piece of @range, in place of the smallest if there is no room for more. */
+static void keep(struct cbs_scatter *s, const struct cbs_range *range)
+{
+	struct cbs_range piece = usable_part(&s->q, range);
+	u64 smallest = smallest_kept(s), size = min(cbs_range_size(&piece), smallest + s->lack);
+	unsigned int i;
+
+	if (cbs_query_down(&s->q))
+		piece.base = piece.limit - size;
+	else
+		piece.limit = piece.base + size;
+	s->lack -= size - smallest;
+	if (smallest) {
+		sift_down(s->pieces, s->count, 0, piece);
+	} else {
+		s->pieces[s->count++] = piece;
+		for (i = s->count == s->max ? s->count / 2 : 0; i--;)
+			sift_down(s->pieces, s->count, i, s->pieces[i]);
+	}
+	/* Once they are enough, a smaller range could have made them enough earlier. */
+	if (s->lack)
+		s->q.size = smallest_kept(s) + s->q.align;
+}
+
+static bool is_piece(const struct cbs_scatter *s, struct cbs_range part)
+{
+	unsigned int i;
+
+	for (i = 0; i < s->count; i++)
+		if (s->pieces[i].base == part.base)
+			return s->pieces[i].limit == part.limit;
+	return false;
+}
+
+/* Whether the changes since the last attempt leave the walk with the same pieces so far. */
+static bool still_right(struct cbs_pool *pool, struct cbs_scatter *s, long *steps)
+{
+	struct cbs_spot spot;
+	int err;
+
+	while (!(err = cbs_search_next_change(pool, &s->search, &spot, steps))) {
+		if (!is_piece(s, usable_part(&s->q, &spot.range)))
+			return false;
+		/* Its range may have grown by too little to matter. Do not keep it again. */
+		if (cbs_range_overlaps(&spot.range, &s->search.window))
+			cbs_window_pass(&s->search.window, &spot.range, cbs_query_down(&s->q));
+	}
+	return err == -ENOSPC;
+}
+
+static int choose(struct cbs_pool *pool, struct cbs_budget *budget, struct cbs_scatter *s)
 {
 	while (s->lack) {
-		u64 smallest = s->count == s->max ? cbs_range_size(&s->pieces[0]) : 0;
-		struct cbs_range piece;
-		unsigned int i;
-		int err;
+		int err = cbs_search_advance(pool, &s->search, budget);
 
-		s->q.size = smallest + s->q.align;
-		err = next_piece(free, &s->q, search, smallest + s->lack, &piece);
 		if (err)
 			return err;
-		s->lack -= cbs_range_size(&piece) - smallest;
-		if (smallest) {
-			sift_down(s->pieces, s->count, 0, piece);
-		} else {
-			s->pieces[s->count++] = piece;
-			for (i = s->count == s->max ? s->count / 2 : 0; i--;)
-				sift_down(s->pieces, s->count, i, s->pieces[i]);
-		}
-		if (s->lack && free->budget <= 0)
+		keep(s, &s->search.spot.range);
+		cbs_window_pass(&s->search.window, &s->search.spot.range, cbs_query_down(&s->q));
+		budget->searched = true;
+		if (s->lack && budget->steps <= 0)
 			return -EINPROGRESS;
 	}
 	return 0;
@@ -98,96 +133,62 @@ static int by_address(const void *a, const void *b)
 	return ((const struct cbs_range *)a)->base < ((const struct cbs_range *)b)->base ? -1 : 1;
 }
 
-/* Reserve for what the pieces add to F + L + S. Each comes from a range of its own. */
-static int reserve(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_scatter *s)
+/* Check that the pieces are still free, and reserve for what they add to F + L + S. */
+static int prepare(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_scatter *s)
 {
-	while (s->done < s->count && pool->unlisted) {
-		const struct cbs_range *piece = &s->pieces[s->done++];
-		struct cbs_block *block = cbs_tree_locate(&pool->free.tree, piece->base).above;
+	const struct cbs_range *piece;
+	struct cbs_spot spot;
+	long growth = 0;
 
-		if (block && block->range.base <= piece->base)
-			s->growth += cbs_range_remnants(&block->range, piece->base, piece->limit);
-		else
-			s->growth += 2;
-		pool->free.budget -= cbs_tree_depth(&pool->free.tree);
-		if (pool->free.budget <= 0)
-			return -EINPROGRESS;
+	sort(s->pieces, s->count, sizeof(*s->pieces), by_address, NULL);
+	for (piece = s->pieces; piece < s->pieces + s->count; piece++) {
+		if (!cbs_core_holds(&pool->free, piece->base, piece->limit, &spot))
+			return -EBUSY;
+		growth += cbs_range_remnants(&spot.range, piece->base, piece->limit);
 	}
-	return cbs_reserve_ensure(pool, supply, s->growth, false);
+	return cbs_reserve_ensure(pool, supply, growth);
 }
 
 /* With the blocks reserved, only damage to a list can fail this. */
 static int take(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_scatter *s)
 {
-	while (s->done < s->count) {
-		struct cbs_range piece = s->pieces[s->done];
-		struct cbs_spot spot;
-		int err = cbs_core_seek(&pool->free, piece.base);
+	unsigned int done;
+	int err = 0;
 
-		if (!err && !cbs_core_holds(&pool->free, piece.base, piece.limit, &spot))
-			err = -EBUSY;
-		if (!err)
-			err = cbs_space_take(pool, supply, &spot, piece, false);
-		if (err)
-			return err;
-		cbs_core_charge(&pool->free, piece.base);
-		pool->free.budget -= cbs_tree_depth(&pool->free.tree);
-		if (++s->done < s->count && pool->free.budget <= 0)
-			return -EINPROGRESS;
-	}
-	return 0;
+	for (done = 0; done < s->count && !err; done += !err)
+		err = cbs_space_alloc_at(pool, supply, s->pieces[done]);
+	while (err && done--)
+		cbs_space_give_back(pool, s->pieces[done], 0, cbs_supply_atomic(supply));
+	return err;
 }
 
-/* One piece to a hold of the lock, since this is all but never needed. */
-static int undo(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_scatter *s)
+/* Allocate @q's size in pieces, after a search for it in one piece has failed. */
+int cbs_space_scatter(struct cbs_pool *pool, struct cbs_progress *progress,
+		      const struct cbs_query *q, struct cbs_scatter *s)
 {
-	if (!s->done)
-		return 0;
-	if (!cbs_core_seek(&pool->free, s->pieces[s->done - 1].base))
-		cbs_space_give_back(pool, s->pieces[--s->done], 0, cbs_supply_atomic(supply));
-	return -EINPROGRESS;
-}
-
-/* Allocate @q's size in pieces. It is never tolerant, so no other call sees it half done. */
-int cbs_space_scatter(struct cbs_pool *pool, struct cbs_supply *supply,
-		      struct cbs_progress *progress, const struct cbs_query *q,
-		      struct cbs_scatter *s)
-{
+	struct cbs_budget *budget = &progress->budget;
 	int err;
 
-	switch (progress->phase) {
-	case 0:
-		if (q->size > cbs_core_size(&pool->free))
-			return -ENOSPC;
+	if (q->size > cbs_core_size(&pool->free))
+		return -ENOSPC;
+	if (!s->search.q)
 		start(pool, q, s);
-		*progress = (struct cbs_progress){ .phase = CHOOSE };
-		fallthrough;
-	case CHOOSE:
-		err = choose(&pool->free, &progress->search, s);
-		if (err)
-			return err;
-		sort(s->pieces, s->count, sizeof(*s->pieces), by_address, NULL);
-		progress->phase = RESERVE;
-		fallthrough;
-	case RESERVE:
-		err = reserve(pool, supply, s);
-		if (err)
-			return err;
-		s->done = 0;
-		progress->phase = TAKE;
-		if (pool->free.budget <= 0)
-			return -EINPROGRESS;
-		fallthrough;
-	case TAKE:
-		s->err = take(pool, supply, s);
-		if (!s->err || s->err == -EINPROGRESS)
-			return s->err;
-		progress->phase = UNDO;
-		return -EINPROGRESS;
-	default:
-		if (undo(pool, supply, s))
-			return -EINPROGRESS;
-		*progress = (struct cbs_progress){};
-		return s->err == -EBUSY ? -EINPROGRESS : s->err;
+	err = still_right(pool, s, &budget->steps) ? 0 : -EBUSY;
+	for (;;) {
+		err = err ?: choose(pool, budget, s);
+		if (!err) {
+			/* No other call may see only some of the pieces taken. */
+			cbs_hook_exempt();
+			err = prepare(pool, &progress->supply, s) ?:
+			      take(pool, &progress->supply, s);
+		}
+		if (err != -EBUSY)
+			break;
+		budget->setbacks++;
+		start(pool, q, s);
+		err = 0;
 	}
+	if (err)
+		cbs_search_watch(pool, &s->search);
+	return err;
 }

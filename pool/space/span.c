@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * The spans: the addresses that belong to a pool, and the banks that they are of.
- *
- * @fresh holds a block for the tree of spans, if the caller could get one.
+ * The spans: the addresses that belong to a pool, and the banks that they are of. A change
+ * to them takes one hold of the lock, however many spans it covers.
  */
 
 #include <linux/sched.h>
@@ -15,20 +14,17 @@ static bool has_list(const struct cbs_pool *pool, const struct cbs_bank *bank)
 	return bank ? bank->list.grain : cbs_core_backed(&pool->free);
 }
 
-/* How much of @size bytes of @bank counts in pool->unlisted. */
-static u64 unlisted_part(const struct cbs_pool *pool, const struct cbs_bank *bank, u64 size)
+/* Whether a span of @bank, which may be NULL, makes the pool reserve for its allocations. */
+bool cbs_space_lacks_list(const struct cbs_pool *pool, const struct cbs_bank *bank)
 {
-	return has_list(pool, bank) || pool->free.dense ? 0 : size;
+	return !has_list(pool, bank) && !cbs_spans_bring_memory(&pool->free);
 }
 
-/* Size a dense pool's reserve for its spans, and for @size bytes in @count spans more. */
-static void plan_dense(struct cbs_pool *pool, u64 size, unsigned int count)
+/* Set pool->span_blocks for the spans, and for @size bytes in @count spans more. */
+static void plan_blocks(struct cbs_pool *pool, u64 size, unsigned int count)
 {
-	struct cbs_dense *dense = pool->free.dense;
-
-	if (dense)
-		dense->reserve = cbs_dense_blocks(dense, pool->spans.size + size,
-						  pool->spans.count + count);
+	pool->span_blocks = cbs_spans_blocks(&pool->free, pool->spans.size + size,
+					     pool->spans.count + count);
 }
 
 static void insert_span(struct cbs_pool *pool, struct cbs_range range, struct cbs_bank *bank,
@@ -38,16 +34,17 @@ static void insert_span(struct cbs_pool *pool, struct cbs_range range, struct cb
 
 	cbs_spares_move(&pool->spans.spares, fresh);
 	span = cbs_tree_insert(&pool->spans, cbs_tree_locate(&pool->spans, range.base), range);
-	container_of(span, struct cbs_span_block, block)->bank = bank;
-	pool->parts++;
+	cbs_lists_add_span(&pool->free, span, bank);
+	pool->allocs_and_spans++;
 }
 
 static void erase_span(struct cbs_pool *pool, struct cbs_block *span)
 {
+	cbs_lists_remove_span(&pool->free, span);
 	cbs_tree_erase(&pool->spans, span);
 	cbs_spares_trim(&pool->spans.spares, 0);
 	/* Parts that were freed as if whole may have used the count up. */
-	pool->parts -= !!pool->parts;
+	pool->allocs_and_spans -= !!pool->allocs_and_spans;
 }
 
 static void attach_bank(struct cbs_pool *pool, struct cbs_bank *bank)
@@ -61,7 +58,8 @@ static void attach_bank(struct cbs_pool *pool, struct cbs_bank *bank)
 /* @size bytes of @bank, which may be NULL, have left the pool. */
 static void shrink_bank(struct cbs_pool *pool, struct cbs_bank *bank, u64 size)
 {
-	pool->unlisted -= unlisted_part(pool, bank, size);
+	if (cbs_space_lacks_list(pool, bank))
+		pool->unbacked_size -= size;
 	if (!bank)
 		return;
 	bank->size -= size;
@@ -79,39 +77,38 @@ static int reserve_for_span(struct cbs_pool *pool, struct cbs_supply *supply, u6
 {
 	int err;
 
-	plan_dense(pool, size, 1);
-	/* In a dense pool a span needs blocks, whatever becomes of the free ranges. */
-	err = cbs_reserve_ensure(pool, supply, pool->free.dense ? 1 : growth, false);
+	plan_blocks(pool, size, 1);
+	/* The span itself may need blocks, whatever becomes of the free ranges. */
+	err = cbs_reserve_ensure(pool, supply, pool->span_blocks ? 1 : growth);
 	if (err)
-		plan_dense(pool, 0, 0);
+		plan_blocks(pool, 0, 0);
 	return err;
 }
 
 /* Begin or extend the reserve, for an addition. */
-static int reserve_for(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_addition *a)
+static int reserve_for(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_span_change *c)
 {
-	u64 size = cbs_range_size(&a->range), unlisted = unlisted_part(pool, a->bank, size);
+	u64 size = cbs_range_size(&c->range);
+	u64 unbacked = cbs_space_lacks_list(pool, c->bank) ? size : 0;
 	int err;
 
 	/* The reserve counts on every free range having a block. */
-	if (unlisted && !pool->unlisted && pool->free.listed.count)
+	if (unbacked && !pool->unbacked_size && pool->free.listed.count)
 		return -ENOMEM;
 	/* A lost range keeps its neighbours apart, as an allocation does. */
-	pool->parts += pool->free.listed.lost_ranges - pool->lost_parts;
-	pool->lost_parts = pool->free.listed.lost_ranges;
-	pool->unlisted += unlisted;
+	pool->allocs_and_spans += pool->free.listed.lost_ranges - pool->lost_counted;
+	pool->lost_counted = pool->free.listed.lost_ranges;
+	pool->unbacked_size += unbacked;
 	err = reserve_for_span(pool, supply, size, 2);
 	if (err)
-		pool->unlisted -= unlisted;
+		pool->unbacked_size -= unbacked;
 	return err;
 }
 
-/* After a pause the pool is as it was, so this gets as far as before. */
-int cbs_space_add(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_addition *a)
+int cbs_space_add(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_span_change *c)
 {
-	struct cbs_dense *dense = pool->free.dense;
-	struct cbs_range range = a->range;
-	struct cbs_bank *bank = a->bank;
+	struct cbs_range range = c->range;
+	struct cbs_bank *bank = c->bank;
 	struct cbs_gap gap = cbs_tree_locate(&pool->spans, range.base);
 	struct cbs_block *below = gap.below, *above = gap.above;
 	struct cbs_range merged = range;
@@ -119,23 +116,20 @@ int cbs_space_add(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_a
 
 	if (above && above->range.base < range.limit)
 		return -EEXIST;
-	if (dense &&
-	    (pool->spans.size + cbs_range_size(&range)) >> dense->shift > CBS_DENSE_MAX_GRAINS)
+	if (cbs_spans_too_large(&pool->free, pool->spans.size + cbs_range_size(&range)))
 		return -E2BIG;
-	if (!bank && !cbs_lists_seek(&pool->free, &pool->free.list, range.base))
-		return -EINPROGRESS;
 	if (below && (bank || cbs_bank_of(below) || below->range.limit != range.base))
 		below = NULL;
 	if (above && (bank || cbs_bank_of(above) || above->range.base != range.limit))
 		above = NULL;
-	if (!below && !above && !a->fresh.count)
+	if (!below && !above && !c->fresh.count)
 		return -ENOMEM;
-	err = a->stock_err ?: reserve_for(pool, supply, a);
+	err = c->stock.err ?: reserve_for(pool, supply, c);
 	if (err)
 		return err;
-	if (dense && !cbs_dense_cover(dense, &a->bitmaps))
-		return -EINPROGRESS;
 
+	cbs_hook_exempt();
+	cbs_spans_added(&pool->free, &c->stock);
 	if (below)
 		merged.base = below->range.base;
 	if (above)
@@ -145,15 +139,16 @@ int cbs_space_add(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_a
 	if (below || above)
 		cbs_tree_resize(&pool->spans, below ?: above, merged, true);
 	else
-		insert_span(pool, range, bank, &a->fresh);
+		insert_span(pool, range, bank, &c->fresh);
 	if (bank)
 		attach_bank(pool, bank);
-	plan_dense(pool, 0, 0);
+	plan_blocks(pool, 0, 0);
 
 	/* With the reserve or a list, this cannot fail. */
 	cbs_core_insert(&pool->free, range.base, range.limit, CBS_GFP_ATOMIC);
-	pool->parts = max(pool->parts, cbs_space_ranges(pool));
-	cbs_waiters_offer(pool, range);
+	pool->allocs_and_spans = max(pool->allocs_and_spans, cbs_space_ranges(pool));
+	cbs_space_announce(pool, range.base);
+	cbs_waiters_offer_span(pool, &merged);
 	return 0;
 }
 
@@ -186,91 +181,58 @@ static void cut_span(struct cbs_pool *pool, struct cbs_block *span, struct cbs_r
 	shrink_bank(pool, bank, cbs_range_size(&part));
 }
 
-/* Look at one @part of the removal. */
-static void inspect_part(struct cbs_pool *pool, struct cbs_removal *r, struct cbs_block *span,
-			 struct cbs_range part)
+/* Check that a removal is possible, and get the blocks for it. */
+static int prepare_removal(struct cbs_pool *pool, struct cbs_supply *supply,
+			   struct cbs_span_change *c)
 {
-	int remnants = cbs_range_remnants(&span->range, part.base, part.limit);
-	struct cbs_spot spot;
-
-	r->size += cbs_range_size(&part);
-	r->splits |= remnants == 2;
-	/* Neither F nor S can grow but by a split, and then there is one part. */
-	r->growth = remnants - 2;
-	if (cbs_core_holds(&pool->free, part.base, part.limit, &spot))
-		r->growth += cbs_range_remnants(&spot.range, part.base, part.limit);
-	else
-		r->busy = true;
-}
-
-/* Go on through the spans in the range, to @cut them or else to inspect them. */
-static int visit_parts(struct cbs_pool *pool, struct cbs_removal *r, bool cut)
-{
-	struct cbs_range rest = { r->next, r->range.limit }, part;
+	struct cbs_range left = c->range, part;
+	bool splits = false, busy = false;
 	struct cbs_block *span;
+	struct cbs_spot spot;
+	int growth = 0;
+	u64 size = 0;
 
-	for (; (span = first_overlap(pool, rest, &part)); rest.base = part.limit) {
-		if (cbs_core_seek(&pool->free, part.base))
-			return -EINPROGRESS;
-		cbs_core_charge(&pool->free, part.base);
-		pool->free.budget -= 2 * cbs_tree_depth(&pool->spans);
-		if (!cut) {
-			inspect_part(pool, r, span, part);
-		} else {
-			/* Only damage to a list can fail this. The parts before it stay removed. */
-			if (cbs_core_delete(&pool->free, part.base, part.limit, CBS_GFP_ATOMIC))
-				return -EBUSY;
-			cut_span(pool, span, part, &r->fresh);
-			pool->parts = max(pool->parts, cbs_space_ranges(pool));
-		}
-		r->next = part.limit;
-		if (pool->free.budget <= 0 && r->next < r->range.limit)
-			return -EINPROGRESS;
+	for (; (span = first_overlap(pool, left, &part)); left.base = part.limit) {
+		size += cbs_range_size(&part);
+		/* Neither F nor S can grow but by a split, and then this is the only part. */
+		splits = cbs_range_remnants(&span->range, part.base, part.limit) == 2;
+		if (cbs_core_holds(&pool->free, part.base, part.limit, &spot))
+			growth = cbs_range_remnants(&spot.range, part.base, part.limit);
+		else
+			busy = true;
 	}
-	return 0;
+	if (c->whole && size != cbs_range_size(&c->range))
+		return -ERANGE;
+	if (busy)
+		return -EBUSY;
+	if (!splits)
+		return 0;
+	return c->fresh.count ? reserve_for_span(pool, supply, 0, growth) : -ENOMEM;
 }
 
 /* Take away what the pool has of a range. */
-int cbs_space_remove(struct cbs_pool *pool, struct cbs_supply *supply,
-		     struct cbs_progress *progress, struct cbs_removal *r)
+int cbs_space_remove(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_span_change *c)
 {
-	enum { START, INSPECT, CUT, PRUNE };
+	struct cbs_range left = c->range, part;
+	struct cbs_block *span;
 	int err;
 
-	if (progress->phase == START) {
-		*r = (struct cbs_removal){ r->range, r->whole, r->fresh, r->range.base };
-		progress->phase = INSPECT;
-	}
-	if (progress->phase == INSPECT) {
-		if (visit_parts(pool, r, false))
-			return -EINPROGRESS;
-		if (r->whole && r->size != cbs_range_size(&r->range))
-			return -ERANGE;
-		if (r->busy)
-			return -EBUSY;
-		if (r->splits && !r->fresh.count)
-			return -ENOMEM;
-		err = r->splits ? reserve_for_span(pool, supply, 0, r->growth) : 0;
+	cbs_hook_exempt();
+	err = prepare_removal(pool, supply, c);
+	if (err)
+		return err;
+	for (; (span = first_overlap(pool, left, &part)); left.base = part.limit) {
+		/* Only damage to a list can fail this. The parts before it stay removed. */
+		err = cbs_space_delete(pool, part, CBS_GFP_ATOMIC) ? -EBUSY : 0;
 		if (err)
-			return err;
-		r->next = r->range.base;
-		progress->phase = CUT;
+			break;
+		cut_span(pool, span, part, &c->fresh);
+		pool->allocs_and_spans = max(pool->allocs_and_spans, cbs_space_ranges(pool));
 	}
-	if (progress->phase == CUT) {
-		err = visit_parts(pool, r, true);
-		if (err != -EINPROGRESS)
-			cbs_waiters_wake_hopeless(pool);
-		if (err || !pool->free.dense)
-			return err;
-		plan_dense(pool, 0, 0);
-		r->next = r->range.base;
-		progress->phase = PRUNE;
-		/* The last part may have used the budget up. */
-		return -EINPROGRESS;
-	}
-	if (!cbs_dense_prune(pool->free.dense, &pool->spans, &r->next, r->range.limit))
-		return -EINPROGRESS;
-	return 0;
+	plan_blocks(pool, 0, 0);
+	cbs_spans_removed(&pool->free, &pool->spans, c->range);
+	cbs_waiters_wake_hopeless(pool);
+	return err;
 }
 
 /* The memory behind @part of @span. */

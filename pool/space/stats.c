@@ -16,12 +16,10 @@ void cbs_space_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats)
 		.ranges = free.ranges,
 		.listed = free.listed,
 		.lost = free.lost,
-		.metadata = sizeof(*pool) + cbs_tree_bytes(&pool->free.tree) +
+		.metadata = sizeof(*pool) + cbs_core_bytes(&pool->free) +
 			    cbs_tree_bytes(&pool->spans) + cbs_debug_bytes(pool) +
 			    pool->nr_banks * sizeof(struct cbs_bank),
 	};
-	if (pool->free.dense)
-		stats->metadata += cbs_dense_bytes(pool->free.dense);
 }
 
 /* Keep an allocation that has just failed. */
@@ -53,13 +51,12 @@ bool cbs_space_valid(struct cbs_pool *pool)
 	u64 addr;
 
 	cbs_hook_exempt();
-	pool->free.budget = S64_MAX;
 	if (!cbs_core_valid(&pool->free) || !cbs_tree_valid(&pool->spans))
 		return false;
-	if (pool->unlisted && pool->parts < cbs_space_ranges(pool))
+	if (pool->unbacked_size && pool->allocs_and_spans < cbs_space_ranges(pool))
 		return false;
 	/* Where only some spans have a list, parts freed as if whole can eat the reserve. */
-	if ((!pool->nr_banks || pool->free.dense) && cbs_reserve_shortfall(pool, 0) > 0)
+	if ((!pool->nr_banks || pool->span_blocks) && cbs_reserve_shortfall(pool, 0) > 0)
 		return false;
 	for (addr = 0; cbs_core_next(&pool->free, addr, &spot); addr = spot.range.limit)
 		if (!cbs_space_span(pool, spot.range))

@@ -2,10 +2,10 @@
 /*
  * A free wakes one waiter: the first whom the free range would satisfy. When that
  * one has made its attempt, it wakes the next for whom there is still room, and so
- * on. The relay only moves towards later arrivals, so it ends.
+ * on. The wake-up only moves towards later arrivals, so it ends.
  *
- * In a fair pool only the first waiter is ever woken for room, and it passes the
- * relay on when it leaves.
+ * In a fair pool only the first waiter is ever woken for room, and it wakes the
+ * next when it leaves.
  *
  * Waking under the lock keeps the waiter from going away meanwhile.
  */
@@ -14,59 +14,68 @@
 
 #include "waiters.h"
 
+/* The steps that a call may spend on searches for others. A longer one is left to its waiter. */
+#define LOOK_STEPS	128
+
 static void wake(struct cbs_waiter *waiter)
 {
 	waiter->state = CBS_WAITER_WOKEN;
 	wake_up_process(waiter->task);
 }
 
-/* 0 if @tree has room for @q, -ENOSPC if not, or -EINPROGRESS if the budget ends first. */
-static int find_room(struct cbs_pool *pool, struct cbs_tree *tree, struct cbs_query q,
-		     struct cbs_search *search)
+void cbs_waiters_join(struct cbs_pool *pool, struct cbs_waiter *waiter)
+{
+	waiter->spans = waiter->query.window;
+	waiter->state = CBS_WAITER_RUNNING;
+	list_add_tail(&waiter->link, &pool->waiters);
+}
+
+/* Whether @tree has room for @q in *@window, by the rules in set/query.h. */
+static int find_room(struct cbs_tree *tree, struct cbs_query q, struct cbs_range *window,
+		     long *steps)
 {
 	q.fit = CBS_FIT_FIRST;
-	if (!cbs_tree_search(tree, &q, search, &pool->free.budget))
-		return -EINPROGRESS;
-	return cbs_search_found(search) ? 0 : -ENOSPC;
+	return cbs_tree_search(tree, &q, window, &(struct cbs_spot){}, steps);
 }
 
-/* The same in what is left of this hold of the lock. */
-static int glance(struct cbs_pool *pool, struct cbs_tree *tree, const struct cbs_query *q)
+/* 0 if its request would fit with every span free, -ENOSPC if not, or -EINPROGRESS. */
+int cbs_waiter_find_span(struct cbs_pool *pool, struct cbs_waiter *waiter, long *steps)
 {
-	if (q->size > cbs_tree_largest(tree))
-		return -ENOSPC;
-	if (pool->free.budget <= 0)
-		return -EINPROGRESS;
-	return find_room(pool, tree, *q, &(struct cbs_search){});
+	return find_room(&pool->spans, waiter->query, &waiter->spans, steps);
 }
 
-/* 0 if its request would fit with every span free, or as for find_room(). */
-int cbs_waiter_find_hope(struct cbs_pool *pool, const struct cbs_waiter *waiter,
-			 struct cbs_search *search)
-{
-	return find_room(pool, &pool->spans, waiter->query, search);
-}
-
-/* A search that would be long, or outside the tree, is left to the waiter itself. */
-static bool may_fit(struct cbs_pool *pool, const struct cbs_query *q)
-{
-	return q->size <= cbs_core_largest_off_tree(&pool->free) ||
-	       glance(pool, &pool->free.tree, q) != -ENOSPC;
-}
-
-/* The free range that holds @addr is new, or has grown. */
-void cbs_waiters_wake_for(struct cbs_pool *pool, u64 addr)
+/* @span is new, or has grown. */
+void cbs_waiters_offer_span(struct cbs_pool *pool, const struct cbs_range *span)
 {
 	struct cbs_waiter *waiter;
-	struct cbs_spot spot;
+	u64 addr;
 
-	if (!cbs_core_find(&pool->free, addr, addr + 1, &spot))
-		return;
+	list_for_each_entry(waiter, &pool->waiters, link)
+		if (span->base < waiter->spans.base && cbs_place(&waiter->query, span, &addr))
+			cbs_window_start_at(&waiter->spans, span, &waiter->query.window, false);
+}
+
+/* False only if there is certainly no room for @q. */
+static bool may_fit(struct cbs_pool *pool, const struct cbs_query *q, long *steps)
+{
+	struct cbs_range window = q->window;
+
+	if (q->size > cbs_core_largest(&pool->free))
+		return false;
+	return q->size <= cbs_core_largest_off_tree(&pool->free) || *steps <= 0 ||
+	       find_room(&pool->free.tree, *q, &window, steps) != -ENOSPC;
+}
+
+/* The free range @range is new, or has grown. */
+void cbs_waiters_offer(struct cbs_pool *pool, const struct cbs_range *range)
+{
+	struct cbs_waiter *waiter;
+	u64 addr;
+
 	list_for_each_entry(waiter, &pool->waiters, link) {
 		if (!cbs_waiter_has_turn(pool, waiter))
 			return;
-		if (waiter->state == CBS_WAITER_ASLEEP &&
-		    cbs_place(&waiter->query, &spot.range, &addr)) {
+		if (waiter->state == CBS_WAITER_ASLEEP && cbs_place(&waiter->query, range, &addr)) {
 			wake(waiter);
 			return;
 		}
@@ -78,6 +87,7 @@ void cbs_waiters_pass_on(struct cbs_pool *pool, struct cbs_waiter *waiter)
 {
 	bool woken = waiter->state == CBS_WAITER_WOKEN, later = false;
 	struct cbs_waiter *other;
+	long steps = LOOK_STEPS;
 
 	waiter->state = CBS_WAITER_RUNNING;
 	if (!woken || pool->fair)
@@ -86,7 +96,8 @@ void cbs_waiters_pass_on(struct cbs_pool *pool, struct cbs_waiter *waiter)
 		/* Some of the room is meant for it, and it will go on from there. */
 		if (other->state == CBS_WAITER_WOKEN)
 			return;
-		if (later && other->state == CBS_WAITER_ASLEEP && may_fit(pool, &other->query)) {
+		if (later && other->state == CBS_WAITER_ASLEEP &&
+		    may_fit(pool, &other->query, &steps)) {
 			wake(other);
 			return;
 		}
@@ -104,7 +115,7 @@ void cbs_waiters_leave(struct cbs_pool *pool, struct cbs_waiter *waiter)
 	list_del(&waiter->link);
 	next = list_first_entry_or_null(&pool->waiters, struct cbs_waiter, link);
 	if (held_others_back && next && next->state == CBS_WAITER_ASLEEP &&
-	    may_fit(pool, &next->query))
+	    may_fit(pool, &next->query, &(long){ LOOK_STEPS }))
 		wake(next);
 }
 
@@ -112,9 +123,10 @@ void cbs_waiters_leave(struct cbs_pool *pool, struct cbs_waiter *waiter)
 void cbs_waiters_wake_hopeless(struct cbs_pool *pool)
 {
 	struct cbs_waiter *waiter;
+	long steps = LOOK_STEPS;
 
 	list_for_each_entry(waiter, &pool->waiters, link)
 		if (waiter->state == CBS_WAITER_ASLEEP &&
-		    glance(pool, &pool->spans, &waiter->query))
+		    (steps <= 0 || cbs_waiter_find_span(pool, waiter, &steps)))
 			wake(waiter);
 }

@@ -22,18 +22,21 @@ enum cbs_waiter_state {
  * @link: Links it in the pool's waiters, in order of arrival.
  * @task: The caller.
  * @query: What it waits for.
+ * @spans: The addresses in which a span may be large enough for it. No lower one is.
  * @state: Where it is in its cycle.
  */
 struct cbs_waiter {
 	struct list_head link;
 	struct task_struct *task;
 	struct cbs_query query;
+	struct cbs_range spans;
 	enum cbs_waiter_state state;
 };
 
-int cbs_waiter_find_hope(struct cbs_pool *pool, const struct cbs_waiter *waiter,
-			 struct cbs_search *search);
-void cbs_waiters_wake_for(struct cbs_pool *pool, u64 addr);
+void cbs_waiters_join(struct cbs_pool *pool, struct cbs_waiter *waiter);
+int cbs_waiter_find_span(struct cbs_pool *pool, struct cbs_waiter *waiter, long *steps);
+void cbs_waiters_offer(struct cbs_pool *pool, const struct cbs_range *range);
+void cbs_waiters_offer_span(struct cbs_pool *pool, const struct cbs_range *span);
 void cbs_waiters_pass_on(struct cbs_pool *pool, struct cbs_waiter *waiter);
 void cbs_waiters_leave(struct cbs_pool *pool, struct cbs_waiter *waiter);
 void cbs_waiters_wake_hopeless(struct cbs_pool *pool);
@@ -42,13 +45,6 @@ void cbs_waiters_wake_hopeless(struct cbs_pool *pool);
 static inline bool cbs_waiter_has_turn(const struct cbs_pool *pool, const struct cbs_waiter *waiter)
 {
 	return !pool->fair || list_is_first(&waiter->link, &pool->waiters);
-}
-
-/* @range has just become free. */
-static __always_inline void cbs_waiters_offer(struct cbs_pool *pool, struct cbs_range range)
-{
-	if (unlikely(!list_empty(&pool->waiters)))
-		cbs_waiters_wake_for(pool, range.base);
 }
 
 #endif /* _CBS_POOL_SPACE_WAITERS_H */
