@@ -14,33 +14,10 @@
 /* The steps of one turn. */
 #define TURN	64
 
-static bool has_best(const struct cbs_search *s)
-{
-	return !cbs_range_empty(&s->spot.range);
-}
-
 static void consider(struct cbs_search *s, const struct cbs_spot *spot)
 {
-	if (!has_best(s) || cbs_range_better(&spot->range, &s->spot.range))
+	if (!cbs_search_has_best(s) || cbs_range_better(&spot->range, &s->spot.range))
 		s->spot = *spot;
-}
-
-/* Whether the index has nothing left that is better than @range. */
-static bool index_has_passed(const struct cbs_search *s, const struct cbs_range *range)
-{
-	return !cbs_range_better(&s->after, range);
-}
-
-/*
- * Whether the search would miss something by ignoring a new @range that fits. One that is
- * worse than its best can wait: if it loses that, it goes back.
- */
-bool cbs_search_best_wants(const struct cbs_search *s, const struct cbs_range *range)
-{
-	if (has_best(s))
-		return !cbs_range_better(&s->spot.range, range);
-	return index_has_passed(s, range) ||
-	       max(range->base, s->q->window.base) < max(s->window.base, s->tree_window.base);
 }
 
 /* Consider each range that @search finds in *@window. Returns 0 or -EINPROGRESS. */
@@ -70,7 +47,7 @@ static int search_tree(struct cbs *set, struct cbs_search *s, long *steps)
 	struct cbs_spot spot;
 
 	while (!cbs_range_empty(&s->tree_window) &&
-	       !(has_best(s) && index_has_passed(s, &s->spot.range))) {
+	       !(cbs_search_has_best(s) && cbs_search_index_passed(s, &s->spot.range))) {
 		long turn = windowed ? min_t(long, *steps, TURN) : *steps, left = turn;
 		int err = cbs_tree_search_by_size(&set->tree, s->q, &s->after, &spot, &left);
 
@@ -94,7 +71,7 @@ static int search_tree(struct cbs *set, struct cbs_search *s, long *steps)
 static void catch_up(struct cbs_pool *pool, struct cbs_search *s, struct cbs_budget *budget)
 {
 	struct cbs_range old = s->spot.range;
-	bool had_best = has_best(s), lost;
+	bool had_best = cbs_search_has_best(s), lost;
 	struct cbs_spot spot;
 	int err;
 
@@ -106,11 +83,11 @@ static void catch_up(struct cbs_pool *pool, struct cbs_search *s, struct cbs_bud
 		if (had_best || cbs_search_best_wants(s, &spot.range))
 			consider(s, &spot);
 
-	lost = had_best && (!has_best(s) || cbs_range_better(&old, &s->spot.range));
+	lost = had_best && (!cbs_search_has_best(s) || cbs_range_better(&old, &s->spot.range));
 	if (err == -ENOSPC && !lost)
 		return;
 	/* If the index had not reached the old range, it has passed none that fits. */
-	if (err != -ENOSPC || index_has_passed(s, &old))
+	if (err != -ENOSPC || cbs_search_index_passed(s, &old))
 		s->after = (struct cbs_range){};
 	s->nr_changes = 0;
 	cbs_search_start(s, s->q);
@@ -135,5 +112,5 @@ int cbs_search_best(struct cbs_pool *pool, struct cbs_search *s, struct cbs_budg
 		err = walk(set, s, cbs_lists_search, &s->window, &budget->steps);
 		budget->searched |= s->window.base != base;
 	}
-	return err ?: has_best(s) ? 0 : -ENOSPC;
+	return err ?: cbs_search_has_best(s) ? 0 : -ENOSPC;
 }

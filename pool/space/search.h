@@ -39,8 +39,31 @@ int cbs_search_next_change(struct cbs_pool *pool, struct cbs_search *s, struct c
 void cbs_search_catch_up(struct cbs_pool *pool, struct cbs_search *s, struct cbs_budget *budget);
 
 /* best_fit.c */
-bool cbs_search_best_wants(const struct cbs_search *s, const struct cbs_range *range);
 int cbs_search_best(struct cbs_pool *pool, struct cbs_search *s, struct cbs_budget *budget);
+
+static inline bool cbs_search_has_best(const struct cbs_search *s)
+{
+	return !cbs_range_empty(&s->spot.range);
+}
+
+/* Whether the index has nothing left that is better than @range. */
+static inline bool cbs_search_index_passed(const struct cbs_search *s,
+					   const struct cbs_range *range)
+{
+	return !cbs_range_better(&s->after, range);
+}
+
+/*
+ * Whether best fit would miss something by ignoring a new @range that fits. One that is
+ * worse than its best can wait: if it loses that, it goes back.
+ */
+static inline bool cbs_search_best_wants(const struct cbs_search *s, const struct cbs_range *range)
+{
+	if (cbs_search_has_best(s))
+		return !cbs_range_better(&s->spot.range, range);
+	return cbs_search_index_passed(s, range) ||
+	       max(range->base, s->q->window.base) < max(s->window.base, s->tree_window.base);
+}
 
 /* The free range @range is new, or has grown, or has moved to the tree. */
 static __always_inline void cbs_searches_tell(struct cbs_pool *pool, const struct cbs_range *range)
