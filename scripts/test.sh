@@ -11,7 +11,8 @@
 #   tests/host/NAME.sh   a script that runs here
 #
 # A script with a "# slow:" line runs only if there is a filter that it matches.
-# A suite with a "# qemu:" line does not run in User-Mode Linux.
+# A suite with a "# qemu:" line does not run in User-Mode Linux. One with a "# native:"
+# line runs only there, unless there is a filter that it matches.
 # All of them report in KTAP, which the kernel's own parser reads.
 
 # shellcheck source=scripts/lib.sh
@@ -24,8 +25,8 @@ seed=${SEED:-1}
 seed=$((10#$seed))
 
 # The random tests are long where they run natively, and short where they are emulated.
-native='' effort=40
-[[ $name != um-* ]] || native=1 effort=300
+native='' effort=40 skip='slow|native'
+[[ $name != um-* ]] || native=1 effort=300 skip=slow
 effort=${EFFORT:-$effort}
 [[ $effort =~ ^[1-9][0-9]{0,4}$ ]] || die "EFFORT is '$effort', not a percentage from 1 to 99999"
 
@@ -37,7 +38,7 @@ for file in "$top"/tests/{host,guest}/*.sh "$top"/{,tests/}*_kunit.c; do
 	[ -z "$native" ] || ! grep -qE '^(#| \*) qemu: ' "$file" || continue
 	sources[$suite]=$file
 	all+=("$suite")
-	if [ -z "${FILTER:-}" ] && grep -q '^# slow: ' "$file"; then
+	if [ -z "${FILTER:-}" ] && grep -qE "^# ($skip): " "$file"; then
 		continue
 	fi
 	if [[ $suite == @(${FILTER:-*}) || $suite == cbs_@(${FILTER:-}) ]]; then

@@ -2,6 +2,8 @@
 # SPDX-License-Identifier: GPL-2.0-only
 # shellcheck disable=SC2001,SC2317
 # Reading traces, and what all the tools share: inputs, outputs and limits.
+#
+# native: it tests cbs-tool, and uses no kernel
 
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/../../scripts/lib.sh"
