@@ -176,12 +176,14 @@ static void run_model(struct kunit *test, unsigned int flags)
 	for (round = 0; round < rounds; round++) {
 		struct banked *b = banked_create(test, round, flags);
 		struct cbs_rig *r = b->r;
+		bool lists = !b->mixed && !r->dense;
 		unsigned long peak_listed = 0;
 
-		for (step = 0; step < 200 * ARRAY_SIZE(starvation); step++) {
+		/* With some seeds it takes longer until many ranges are listed at once. */
+		for (step = 0; step < (lists && peak_listed <= 5 ? 10000 : 1000); step++) {
 			unsigned int dice = cbs_test_below(100);
 
-			cbs_test_starve(starvation[step / 200]);
+			cbs_test_starve(starvation[step / 200 % ARRAY_SIZE(starvation)]);
 			cbs_test_drop_spares(r->pool);
 			cbs_test_vary_budget();
 			if (dice < 12 || step < 60)
@@ -198,7 +200,7 @@ static void run_model(struct kunit *test, unsigned int flags)
 		cbs_rig_free_all(r);
 		verify(b);
 		KUNIT_EXPECT_GT(test, b->nr_banks, 15);
-		if (!b->mixed && !r->dense)
+		if (lists)
 			KUNIT_EXPECT_GT(test, peak_listed, 5);
 	}
 }
