@@ -317,6 +317,7 @@ static int __init bench_init(void)
 		taken = vmalloc(job.space >> GRAIN_SHIFT >> 3);
 		err = times && taken ? 0 : -ENOMEM;
 	}
+	top_down |= job.top_down;
 	top_down_limit = top_down ? job.space + job.space / 4 * 3 : 0;
 	if (!err)
 		race(times);

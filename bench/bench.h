@@ -24,6 +24,7 @@
  * @hole: Where in its stride each lies.
  * @starved: Whether cbs is to do without memory, and so use only its list.
  * @ids: Whether it takes single grains from a pool that has no more than it needs.
+ * @top_down: Whether it always runs top-down.
  */
 struct job {
 	struct cbs_workload work;
@@ -32,7 +33,7 @@ struct job {
 	u64 space;
 	u64 holes, stride;
 	struct cbs_range hole;
-	bool starved, ids;
+	bool starved, ids, top_down;
 };
 
 /**

@@ -66,6 +66,13 @@ static void three_alignments(struct cbs_event *event)
 	event->size = (1 + below(2 * event->align / GRAIN)) * GRAIN;
 }
 
+/* As dma-iommu asks for them: any size up to 1 MiB, aligned to the next power of two. */
+static void size_aligned(struct cbs_event *event)
+{
+	event->size = (1 + below(255)) * GRAIN;
+	event->align = roundup_pow_of_two(event->size);
+}
+
 /* Make room for the events, and for a last burst of @burst frees and allocations. */
 static struct cbs_event *start_events(struct job *job, u32 slots, size_t setup, size_t timed,
 				      u32 burst)
@@ -218,6 +225,9 @@ int job_create(struct job *job, const char *name, size_t timed)
 	*job = (struct job){};
 	if (str_has_prefix(name, "churn-") && !kstrtouint(name + 6, 10, &live) && live) {
 		err = churn(job, timed, live, 1, any_size);
+	} else if (str_has_prefix(name, "dma-") && !kstrtouint(name + 4, 10, &live) && live) {
+		job->top_down = true;
+		err = churn(job, timed, live, 1, size_aligned);
 	} else if (str_has_prefix(name, "ids-") && !kstrtouint(name + 4, 10, &live) && live >= 8) {
 		err = scattered_ids(job, timed, live);
 	} else if (!strcmp(name, "page-mix")) {

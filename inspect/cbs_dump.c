@@ -23,7 +23,8 @@ void cbs_dump_block(const struct cbs_block *block, struct seq_file *m)
 		depth++;
 	seq_printf(m, "%*s%c ", 2 * depth, "", rb_is_red(&block->node) ? 'R' : 'B');
 	cbs_range_describe(&block->range, m);
-	seq_printf(m, " max %llu order %u\n", block->max_size, block->max_order);
+	seq_printf(m, " max %llu order %u\n", block->max_size,
+		   fls64(cbs_aligned_unpack(block->max_aligned)) - 1);
 }
 
 /**

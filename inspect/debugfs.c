@@ -67,14 +67,14 @@ DEFINE_SHOW_ATTRIBUTE(summary);
 /**
  * struct walk - A reader's place. It is an address, so no lock is kept between lines.
  * @pool: The pool.
- * @show: Prints the first line from an address on, and moves the address past it.
+ * @show: Prints a line.
  * @addr: Where the current line is looked for.
  * @next: Where the line after it is.
  * @ended: Whether there was no current line.
  */
 struct walk {
 	struct cbs_pool *pool;
-	bool (*show)(struct cbs_pool *pool, u64 *addr, const struct cbs_printer *p);
+	cbs_dump_next_fn show;
 	u64 addr, next;
 	bool ended;
 };
@@ -136,7 +136,7 @@ static bool show_next_block(struct cbs_pool *pool, u64 *addr, const struct cbs_p
 	return block;
 }
 
-/* The file's name says which of the three it is. */
+/* The file's name says which one it is. */
 static int walk_open(struct inode *inode, struct file *file)
 {
 	struct walk *walk = __seq_open_private(file, &walk_ops, sizeof(*walk));
@@ -150,6 +150,8 @@ static int walk_open(struct inode *inode, struct file *file)
 		walk->show = show_next_block;
 	else if (!strcmp(name, "spans"))
 		walk->show = cbs_dump_next_span;
+	else if (!strcmp(name, "retiring"))
+		walk->show = cbs_dump_next_retiring;
 	return 0;
 }
 
@@ -169,6 +171,7 @@ static void create_dir(struct cbs_pool *pool)
 	debugfs_create_file("tree", 0400, pool->dir, pool, &walk_fops);
 	debugfs_create_file("tree_legend", 0400, pool->dir, NULL, &tree_legend_fops);
 	debugfs_create_file("spans", 0400, pool->dir, pool, &walk_fops);
+	debugfs_create_file("retiring", 0400, pool->dir, pool, &walk_fops);
 	debugfs_create_file("map", 0400, pool->dir, pool, &map_fops);
 }
 

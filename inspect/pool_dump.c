@@ -94,24 +94,25 @@ static u64 used_of(const struct cbs_pool_stats *stats)
 
 void cbs_dump_stats(struct cbs_pool *pool, const struct cbs_printer *p)
 {
-	struct cbs_pool_stats stats;
-	struct cbs_history history;
+	struct cbs_snapshot now;
 
-	cbs_pool_snapshot(pool, &stats, &history);
+	cbs_pool_snapshot(pool, &now);
 	print(p, "grain: %llu", pool->free.grain);
-	print(p, "total: %llu", stats.total);
-	print(p, "used: %llu", used_of(&stats));
-	print(p, "peak_used: %llu", history.peak_used);
-	print(p, "free: %llu", stats.free);
-	print(p, "largest: %llu", stats.largest);
-	print(p, "ranges: %lu", stats.ranges);
+	print(p, "total: %llu", now.stats.total);
+	print(p, "used: %llu", used_of(&now.stats));
+	print(p, "peak_used: %llu", now.history.peak_used);
+	print(p, "free: %llu", now.stats.free);
+	print(p, "largest: %llu", now.stats.largest);
+	print(p, "ranges: %lu", now.stats.ranges);
 	show_histogram(pool, p);
-	print(p, "listed: %lu", stats.listed);
-	print(p, "takeovers: %lu", history.takeovers);
-	print(p, "lost: %llu", stats.lost);
-	print(p, "metadata: %zu", stats.metadata);
+	print(p, "listed: %lu", now.stats.listed);
+	print(p, "takeovers: %lu", now.history.takeovers);
+	print(p, "lost: %llu", now.stats.lost);
+	print(p, "metadata: %zu", now.stats.metadata);
 	print(p, "misuses: %ld", atomic_long_read(&pool->misuses));
-	show_failures(&history, p);
+	print(p, "retiring: %llu", now.retiring);
+	print(p, "retiring_pending: %llu", now.pending);
+	show_failures(&now.history, p);
 }
 
 static void show_row(struct cbs_pool *pool, void *m)
@@ -160,12 +161,13 @@ static char next_cell(struct cbs_pool *pool, u64 *addr, u64 size, u64 *start)
 /* The spans are drawn end to end, so that the gaps between them take no room. */
 void cbs_dump_map(struct cbs_pool *pool, const struct cbs_printer *p)
 {
-	struct cbs_pool_stats stats;
+	struct cbs_snapshot now;
 	u64 size, addr = 0;
 	int row, i;
 
-	cbs_pool_get_stats(pool, &stats);
-	size = round_up(stats.total / MAP_CELLS + !!(stats.total % MAP_CELLS), pool->free.grain);
+	cbs_pool_snapshot(pool, &now);
+	size = now.stats.total - now.pending + now.retiring;
+	size = round_up(size / MAP_CELLS + !!(size % MAP_CELLS), pool->free.grain);
 	print(p, "%llu bytes a cell: '.' free, '#' used, 1-9 tenths used", size);
 	for (row = 0; row < MAP_CELLS / MAP_COLUMNS; row++) {
 		char cells[MAP_COLUMNS + 1] = "";
@@ -193,6 +195,20 @@ bool cbs_dump_next_span(struct cbs_pool *pool, u64 *addr, const struct cbs_print
 	return true;
 }
 
+/* The same for a retiring span. */
+bool cbs_dump_next_retiring(struct cbs_pool *pool, u64 *addr, const struct cbs_printer *p)
+{
+	struct cbs_range span;
+	u64 pending = cbs_pool_next_retiring(pool, *addr, &span);
+
+	if (!pending)
+		return false;
+	*addr = span.limit;
+	print(p, "retiring " CBS_RANGE_FORMAT " pending %llu", span.base, span.limit,
+	      cbs_range_size(&span), pending);
+	return true;
+}
+
 /* The same for a free range. */
 bool cbs_dump_next_range(struct cbs_pool *pool, u64 *addr, const struct cbs_printer *p)
 {
@@ -209,7 +225,10 @@ bool cbs_dump_next_range(struct cbs_pool *pool, u64 *addr, const struct cbs_prin
 /* @m, unless NULL, is where @p prints. After an overflow it starts again with more room. */
 static int dump(struct cbs_pool *pool, const struct cbs_printer *p, struct seq_file *m)
 {
-	int err = cbs_check_pool(pool);
+	static const cbs_dump_next_fn lists[] = {
+		cbs_dump_next_span, cbs_dump_next_retiring, cbs_dump_next_range
+	};
+	int i, err = cbs_check_pool(pool);
 	u64 addr;
 
 	if (err)
@@ -217,10 +236,9 @@ static int dump(struct cbs_pool *pool, const struct cbs_printer *p, struct seq_f
 	might_sleep();
 	cbs_dump_stats(pool, p);
 	cbs_dump_map(pool, p);
-	for (addr = 0; !(m && seq_has_overflowed(m)) && cbs_dump_next_span(pool, &addr, p);)
-		cond_resched();
-	for (addr = 0; !(m && seq_has_overflowed(m)) && cbs_dump_next_range(pool, &addr, p);)
-		cond_resched();
+	for (i = 0; i < ARRAY_SIZE(lists); i++)
+		for (addr = 0; !(m && seq_has_overflowed(m)) && lists[i](pool, &addr, p);)
+			cond_resched();
 	return 0;
 }
 
@@ -245,7 +263,7 @@ EXPORT_SYMBOL_GPL(cbs_pool_print);
 /**
  * cbs_pool_describe() - Print a pool into a driver's own file.
  * @pool: The pool, which need not have a name.
- * @m: Receives what the debugfs files stats, map, spans and ranges hold.
+ * @m: Receives what the debugfs files stats, map, spans, retiring and ranges hold.
  *
  * Context: Process context.
  * Return: 0, -EINVAL or -EDEADLK.

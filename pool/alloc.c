@@ -189,8 +189,8 @@ static int alloc_at_attempt(struct cbs_call *call)
  * @gfp: The flags for metadata, as for cbs_pool_alloc().
  *
  * Context: Any context in which kmalloc(@gfp) is allowed.
- * Return: 0 on success, -EBUSY if part of the range is allocated, -ERANGE if the
- * range is not inside one span, -ENOMEM (as for cbs_pool_alloc()), -EINVAL,
+ * Return: 0 on success, -EBUSY if part of the range is allocated or retiring, -ERANGE if
+ * the range is not inside one span, -ENOMEM (as for cbs_pool_alloc()), -EINVAL,
  * -EOVERFLOW or -EDEADLK.
  */
 int cbs_pool_alloc_at(struct cbs_pool *pool, u64 addr, u64 size, gfp_t gfp)

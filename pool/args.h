@@ -81,10 +81,7 @@ static __always_inline int cbs_make_query(const struct cbs_pool *pool,
 		if (q->size == q->boundary)
 			q->align = max(q->align, q->boundary);
 	}
-	/* The allocation begins with a naturally aligned chunk of this order. */
-	q->order = min_t(u32, __ffs64(q->align | q->phase), fls64(q->size) - 1);
-	q->may_miss = q->boundary > q->size ||
-		      (q->align > grain && (q->size != BIT_ULL(q->order) || q->size != q->align));
+	cbs_query_summarise(q, grain);
 	return 0;
 }
 

@@ -36,6 +36,7 @@ static int init_pool(struct cbs_pool *pool, const struct cbs_pool_config *config
 	if (err)
 		return err;
 	cbs_spares_init(&pool->spans.spares, sizeof(struct cbs_span_block));
+	pool->retiring.spares = pool->spans.spares;
 	if (flags & CBS_POOL_DEBUG)
 		cbs_debug_init(pool);
 	spin_lock_init(&pool->lock);
@@ -92,7 +93,8 @@ static void report_leaks(struct cbs_pool *pool)
 			break;
 		}
 		pr_warn("%s:   address %#llx size %#llx%s\n", pool->label, run.base,
-			cbs_range_size(&run), pool->free.listed.lost ? ", allocated or lost" : "");
+			cbs_range_size(&run), pool->free.listed.lost ? ", allocated or lost" :
+			cbs_tree_overlap(&pool->retiring, run) ? ", allocated or retired" : "");
 	}
 }
 
@@ -114,13 +116,15 @@ void cbs_pool_delete(struct cbs_pool *pool)
 	if (pool->reports_leaks)
 		report_leaks(pool);
 	cbs_debug_finish(pool);
-	cbs_space_drop_banks(pool);
+	cbs_banks_drop(pool, &pool->spans);
+	cbs_banks_drop(pool, &pool->retiring);
 	if (pool->has_keys) {
 		lockdep_unregister_key(&pool->key);
 		lockdep_unregister_key(&pool->cache_key);
 	}
 	cbs_core_destroy(&pool->free);
 	cbs_tree_clear(&pool->spans, true);
+	cbs_tree_clear(&pool->retiring, true);
 	kfree(pool->label);
 	/* It holds the secret of the list. */
 	kfree_sensitive(pool);

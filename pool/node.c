@@ -15,7 +15,7 @@ struct node_call {
 	struct cbs_node *node;
 	struct cbs_scan *scan;
 	struct cbs_query q;
-	struct cbs_color_filter filter;
+	struct cbs_filter filter;
 	u64 addr;
 };
 
@@ -44,12 +44,19 @@ static struct cbs_pool *pool_of(const struct cbs_nodes *nodes)
 int cbs_nodes_init(struct cbs_nodes *nodes, struct cbs_pool *pool, u64 gap)
 {
 	int err = nodes ? cbs_check_pool(pool) : -EINVAL;
+	unsigned long irq;
 
 	if (!err && !IS_ALIGNED(gap, pool->free.grain))
 		err = -EINVAL;
-	if (!err)
-		*nodes = (struct cbs_nodes){ .pool = pool, .gap = gap };
-	return cbs_pool_result(pool, err, 0, gap);
+	if (err)
+		return cbs_pool_result(pool, err, 0, gap);
+
+	*nodes = (struct cbs_nodes){ .pool = pool, .gap = gap };
+	/* An earlier set may have had the same address. */
+	irq = cbs_pool_lock(pool);
+	cbs_hints_disown(&pool->free.tree, nodes);
+	cbs_pool_unlock(pool, irq);
+	return 0;
 }
 EXPORT_SYMBOL_GPL(cbs_nodes_init);
 
@@ -63,7 +70,7 @@ static int insert_attempt(struct cbs_call *call)
 	err = cbs_space_alloc(call->pool, &call->progress, &n->q, &n->addr);
 	if (err)
 		return err;
-	*n->node = (struct cbs_node){ n->addr, n->q.size, n->filter.color, n->nodes };
+	*n->node = (struct cbs_node){ n->addr, n->q.size, n->filter.key, n->nodes };
 	cbs_nodes_link(&n->nodes->root, n->node);
 	return 0;
 }
@@ -78,9 +85,9 @@ static int insert_attempt(struct cbs_call *call)
  *	has a different colour.
  * @gfp: The flags for metadata, as for cbs_pool_alloc().
  *
- * With a gap, the search is slower. It may examine every free range that would be large
- * enough if no gap were needed. A gap between two nodes is itself such a range, if it is
- * at least as large as the request.
+ * With a gap, the first search for a colour examines every free range that would be large
+ * enough if no gap were needed. Later searches skip those ranges, for up to four
+ * combinations of colour and alignment at a time.
  *
  * Context: Any context in which kmalloc(@gfp) is allowed.
  * Return: 0 on success, -EEXIST if @node is already inserted, or another error as for

@@ -67,8 +67,10 @@ struct cbs_history {
  * @searches: The searches whose callers have dropped the lock. See space/search.c.
  * @caches: The per-CPU caches, or NULL.
  * @bypass: While it is not 0 the caches make no bins. Read under their locks.
- * @allocs_and_spans: The number of allocations plus the number of spans: L + S. It is
- *	never less than F. See space/reserve.h. A dense pool does not keep it exact.
+ * @allocs_and_spans: The number of allocations plus the number of spans, retiring ones
+ *	too: L + S. It is never less than F. See space/reserve.h. A dense pool does not keep
+ *	it exact.
+ * @total: The bytes in @spans, and those in @retiring that are still allocated.
  * @unbacked_size: The bytes in spans that have no list. If there are any, the pool keeps a
  *	reserve for its allocations. It is 0 in a dense pool.
  * @span_blocks: The blocks that @free must own for its spans alone. See set/spans.h.
@@ -79,6 +81,7 @@ struct cbs_history {
  * @caches_with_bins: How many of @caches have any.
  * @free: The addresses that can be allocated.
  * @spans: The addresses that belong to the pool, each a struct cbs_span_block.
+ * @retiring: The retired spans that are still in use. See space/retire.c.
  * @lost_counted: How many ranges that were lost to damage are counted in
  *	@allocs_and_spans.
  * @nr_banks: How many banks they are of.
@@ -110,6 +113,7 @@ struct cbs_pool {
 	struct cbs_cache __percpu *caches;
 	atomic_t bypass;
 	unsigned long allocs_and_spans;
+	u64 total;
 	u64 unbacked_size;
 	unsigned long span_blocks;
 	struct list_head waiters;
@@ -118,7 +122,7 @@ struct cbs_pool {
 	bool debug;
 	atomic_t caches_with_bins;
 	struct cbs free;
-	struct cbs_tree spans;
+	struct cbs_tree spans, retiring;
 	unsigned long lost_counted;
 	unsigned long nr_banks;
 	struct cbs_history history;
@@ -166,7 +170,7 @@ static __always_inline void cbs_pool_unlock(struct cbs_pool *pool, unsigned long
 /* The bytes that are allocated or cached. */
 static __always_inline u64 cbs_pool_used(const struct cbs_pool *pool)
 {
-	return pool->spans.size - cbs_core_size(&pool->free) - pool->free.listed.lost;
+	return pool->total - cbs_core_size(&pool->free) - pool->free.listed.lost;
 }
 
 #endif /* _CBS_POOL_POOL_H */

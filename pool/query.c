@@ -2,7 +2,6 @@
 /* The exported calls that only look at a pool. */
 
 #include <linux/export.h>
-#include <linux/string.h>
 
 #include "args.h"
 #include "cache/cache.h"
@@ -24,32 +23,32 @@ static int look(struct cbs_call *call, cbs_attempt_fn attempt, bool drain)
 
 struct stats_call {
 	struct cbs_call call;
-	struct cbs_pool_stats *stats;
-	struct cbs_history *history;
+	struct cbs_snapshot *snapshot;
 };
 
 static int stats_attempt(struct cbs_call *call)
 {
-	struct stats_call *s = container_of(call, struct stats_call, call);
+	struct cbs_snapshot *s = container_of(call, struct stats_call, call)->snapshot;
+	struct cbs_pool *pool = call->pool;
 
-	if (cbs_core_measure(&call->pool->free, &call->progress.budget.steps))
+	if (cbs_core_measure(&pool->free, &call->progress.budget.steps))
 		return -EINPROGRESS;
-	cbs_space_stats(call->pool, s->stats);
-	if (s->history)
-		*s->history = call->pool->history;
+	cbs_space_stats(pool, &s->stats);
+	s->history = pool->history;
+	s->retiring = pool->retiring.size;
+	s->pending = pool->total - pool->spans.size;
 	return 0;
 }
 
-/* Drain the caches, and read the statistics and, unless it is NULL, the history. */
-void cbs_pool_snapshot(struct cbs_pool *pool, struct cbs_pool_stats *stats,
-		       struct cbs_history *history)
+/* This drains the caches. */
+void cbs_pool_snapshot(struct cbs_pool *pool, struct cbs_snapshot *snapshot)
 {
-	struct stats_call s = { CBS_CALL(pool, 0), stats, history };
+	struct stats_call s = { CBS_CALL(pool, 0), snapshot };
 	/* The drain frees this, but only until the caches are next used. */
 	size_t in_caches = cbs_cache_bytes(pool);
 
 	look(&s.call, stats_attempt, true);
-	stats->metadata += in_caches;
+	snapshot->stats.metadata += in_caches;
 }
 
 /**
@@ -63,14 +62,12 @@ void cbs_pool_snapshot(struct cbs_pool *pool, struct cbs_pool_stats *stats,
  */
 void cbs_pool_get_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats)
 {
-	int err = stats ? cbs_check_pool(pool) : -EINVAL;
+	struct cbs_snapshot snapshot = {};
 
-	if (cbs_pool_result(pool, err, 0, 0)) {
-		if (stats)
-			memset(stats, 0, sizeof(*stats));
-		return;
-	}
-	cbs_pool_snapshot(pool, stats, NULL);
+	if (!cbs_pool_result(pool, stats ? cbs_check_pool(pool) : -EINVAL, 0, 0))
+		cbs_pool_snapshot(pool, &snapshot);
+	if (stats)
+		*stats = snapshot.stats;
 }
 EXPORT_SYMBOL_GPL(cbs_pool_get_stats);
 
@@ -110,16 +107,29 @@ bool cbs_pool_next_range(struct cbs_pool *pool, u64 addr, struct cbs_spot *spot)
 static bool find_span(struct cbs_pool *pool, u64 addr, bool from_addr, struct cbs_span *found)
 {
 	unsigned long irq = cbs_pool_lock(pool);
-	struct cbs_block *span = cbs_tree_locate(&pool->spans, addr).above;
+	struct cbs_block *span = cbs_space_overlap(pool, (struct cbs_range){ addr, U64_MAX });
 
 	if (span && from_addr && addr < span->range.base)
 		span = NULL;
 	if (span)
-		*found = cbs_space_describe(pool, span, (struct cbs_range){
+		*found = cbs_bank_describe(pool, cbs_bank_of(span), (struct cbs_range){
 			from_addr ? addr : span->range.base, span->range.limit
 		});
 	cbs_pool_unlock(pool, irq);
 	return span;
+}
+
+/* Find the retiring span that holds or follows @addr. Returns its pending bytes, or 0. */
+u64 cbs_pool_next_retiring(struct cbs_pool *pool, u64 addr, struct cbs_range *span)
+{
+	unsigned long irq = cbs_pool_lock(pool);
+	struct cbs_block *block = cbs_tree_locate(&pool->retiring, addr).above;
+	u64 pending = block ? cbs_span_block(block)->pending : 0;
+
+	if (block)
+		*span = block->range;
+	cbs_pool_unlock(pool, irq);
+	return pending;
 }
 
 /**

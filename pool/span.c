@@ -36,6 +36,9 @@ static int remove_attempt(struct cbs_call *call)
 {
 	struct cbs_span_change *c = &container_of(call, struct span_call, call)->change;
 
+	/* The caches must forget a span that goes, even if they hold none of it. */
+	if (cbs_call_may_miss_cached(call) && cbs_tree_overlap(&call->pool->spans, c->range))
+		return -EBUSY;
 	return cbs_call_seek(call, c->range.base) ?:
 	       cbs_space_remove(call->pool, &call->progress.supply, c);
 }
@@ -45,15 +48,12 @@ static int change_spans(struct span_call *s, cbs_attempt_fn attempt)
 	struct cbs_pool *pool = s->call.pool;
 	int err;
 
-	/* Whether the block is needed is known only under the lock, so this may fail. */
+	/* Whether the blocks are needed is known only under the lock, so this may fail. */
 	s->change.fresh = cbs_spares_like(&pool->spans.spares);
-	cbs_spares_fill(&s->change.fresh, 1, cbs_slab_gfp(GFP_KERNEL));
-	cbs_call_lock(&s->call);
-	/* The caches must forget a span that goes, even if they hold none of it. */
-	if (attempt == remove_attempt)
-		cbs_call_drain_caches(&s->call);
-	err = cbs_call_persist(&s->call, attempt);
-	cbs_call_end(&s->call, err);
+	cbs_spares_fill(&s->change.fresh, s->change.how == CBS_RETIRE ? 2 : 1,
+			cbs_slab_gfp(GFP_KERNEL));
+	err = cbs_call_run(&s->call, attempt);
+	cbs_call_end(&s->call, min(err, 0));
 	cbs_spares_trim(&s->change.fresh, 0);
 	cbs_spans_release(&s->change.stock);
 	/* Fewer spans may need far fewer blocks. */
@@ -69,14 +69,14 @@ static int add(struct cbs_pool *pool, struct cbs_range range, struct cbs_bank *b
 		return -E2BIG;
 	cbs_spans_prepare(&pool->free, range, &s.change.stock);
 	/* The first span without a list begins a reserve, which needs the lists empty. */
-	if (cbs_space_lacks_list(pool, bank))
+	if (cbs_bank_lacks_list(pool, bank))
 		cbs_pool_empty_lists(pool);
 	return change_spans(&s, add_attempt);
 }
 
-static int remove(struct cbs_pool *pool, struct cbs_range range, bool whole)
+static int remove(struct cbs_pool *pool, struct cbs_range range, int how)
 {
-	struct span_call s = { CBS_CALL(pool, GFP_KERNEL), { range, .whole = whole } };
+	struct span_call s = { CBS_CALL(pool, GFP_KERNEL), { range, .how = how } };
 
 	return change_spans(&s, remove_attempt);
 }
@@ -194,8 +194,8 @@ EXPORT_SYMBOL_GPL(cbs_pool_add_span);
  * successful call, the pool does not access the memory behind it again.
  *
  * Context: Process context. Allocates with %GFP_KERNEL.
- * Return: 0 on success, -EBUSY if part of the range is allocated, -ERANGE if part
- * of it is outside the pool, -ENOMEM, -EINVAL, -EOVERFLOW or -EDEADLK.
+ * Return: 0 on success, -EBUSY if part of the range is allocated or retiring, -ERANGE if
+ * part of it is outside the pool, -ENOMEM, -EINVAL, -EOVERFLOW or -EDEADLK.
  */
 int cbs_pool_remove(struct cbs_pool *pool, u64 base, u64 size)
 {
@@ -203,10 +203,27 @@ int cbs_pool_remove(struct cbs_pool *pool, u64 base, u64 size)
 	int err = check_span(pool, base, size, &range);
 
 	if (!err)
-		err = remove(pool, range, true);
+		err = remove(pool, range, CBS_REMOVE);
 	return cbs_pool_result(pool, err, base, size);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_remove);
+
+/* Remove every grain that the range touches. */
+static int remove_around(struct cbs_pool *pool, u64 base, u64 size, int how)
+{
+	int err = size ? cbs_check_pool(pool) : -EINVAL;
+	u64 last = base + size - 1;
+	struct cbs_range range;
+
+	if (err || last < base)
+		return err ?: -EOVERFLOW;
+	might_sleep();
+
+	/* No span holds the last grain, so stopping short of it loses nothing. */
+	range.base = round_down(base, pool->free.grain);
+	range.limit = round_up(last + 1, pool->free.grain) ?: -pool->free.grain;
+	return remove(pool, range, how);
+}
 
 /**
  * cbs_pool_exclude() - Remove from a pool any addresses that it has in a range.
@@ -220,24 +237,43 @@ EXPORT_SYMBOL_GPL(cbs_pool_remove);
  * such as one that overlaps a range that was excluded earlier.
  *
  * Context: Process context. Allocates with %GFP_KERNEL.
- * Return: 0 on success, -EBUSY if part of the range is allocated, -ENOMEM, -EINVAL,
- * -EOVERFLOW or -EDEADLK.
+ * Return: 0 on success, -EBUSY if part of the range is allocated or retiring, -ENOMEM,
+ * -EINVAL, -EOVERFLOW or -EDEADLK.
  */
 int cbs_pool_exclude(struct cbs_pool *pool, u64 base, u64 size)
 {
-	int err = size ? cbs_check_pool(pool) : -EINVAL;
-	u64 last = base + size - 1;
-	struct cbs_range range;
-
-	if (!err && last < base)
-		err = -EOVERFLOW;
-	if (err)
-		return cbs_pool_result(pool, err, base, size);
-	might_sleep();
-
-	/* No span holds the last grain, so stopping short of it loses nothing. */
-	range.base = round_down(base, pool->free.grain);
-	range.limit = round_up(last + 1, pool->free.grain) ?: -pool->free.grain;
-	return cbs_pool_result(pool, remove(pool, range, false), base, size);
+	return cbs_pool_result(pool, remove_around(pool, base, size, CBS_EXCLUDE), base, size);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_exclude);
+
+/**
+ * cbs_pool_retire() - Take addresses out of a pool for good, even if they are allocated.
+ * @pool: The pool.
+ * @base: The first address of the range. It is rounded down to the grain.
+ * @size: The size in bytes. The end of the range is rounded up to the grain, and
+ *	may be 2^64.
+ *
+ * Use this for a page that has failed, or a span that is to be unplugged. The free addresses
+ * in the range leave the pool now, and the allocated ones when they are freed. Free them as
+ * usual: that still cannot fail. After this call the pool never gives out an address in the
+ * range, and never accesses the memory behind it. Addresses outside the pool are ignored.
+ *
+ * Until its last allocated address is freed, each span's part of the range is *retiring*.
+ * cbs_pool_lookup() and cbs_pool_next_span() still find it, as a span of its own, and it
+ * cannot be added or removed. The pool only counts its allocated bytes, so it may not detect
+ * a double free there.
+ *
+ * To learn whether the range has wholly gone, call this function again. That cannot fail.
+ *
+ * The call deletes all the free ranges that lie in the range in one hold of the pool's lock.
+ * If there may be many thousands of them, retire the range in several parts.
+ *
+ * Context: Process context. Allocates with %GFP_KERNEL.
+ * Return: 0 if the range has wholly gone, 1 if a part of it is retiring, -ENOMEM, -EINVAL,
+ * -EOVERFLOW or -EDEADLK. After an error nothing has changed.
+ */
+int cbs_pool_retire(struct cbs_pool *pool, u64 base, u64 size)
+{
+	return cbs_pool_result(pool, remove_around(pool, base, size, CBS_RETIRE), base, size);
+}
+EXPORT_SYMBOL_GPL(cbs_pool_retire);

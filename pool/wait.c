@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* The exported call that waits for room. */
+/* The exported calls that wait for room. */
 
 #include <linux/export.h>
 #include <linux/jiffies.h>
@@ -14,6 +14,7 @@ struct wait_call {
 	struct cbs_call call;
 	struct cbs_waiter waiter;
 	u64 *addr;
+	unsigned int state;
 };
 
 /* The results of an attempt that are for this file, and not for cbs_call_retry(). */
@@ -48,14 +49,14 @@ static int sleep_unlocked(struct wait_call *w, unsigned long start, long timeout
 		timeout -= min_t(unsigned long, jiffies - start, timeout);
 	if (!timeout)
 		return -ETIMEDOUT;
-	if (signal_pending(current))
+	if (signal_pending_state(w->state, current))
 		return -ERESTARTSYS;
 
 	cbs_search_reset(&w->call.progress.search);
 	w->call.progress.budget = (struct cbs_budget){};
 	/* This is the hold in which its attempt failed, so no free goes unseen. */
 	w->waiter.state = CBS_WAITER_ASLEEP;
-	set_current_state(TASK_INTERRUPTIBLE);
+	set_current_state(w->state);
 	cbs_call_unlock(&w->call);
 	schedule_timeout(timeout);
 	cbs_call_lock(&w->call);
@@ -110,6 +111,32 @@ static int wait_for_room(struct wait_call *w, long timeout)
 	}
 }
 
+static int alloc_wait(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp, long timeout,
+		      u64 *addr, unsigned int state)
+{
+	struct wait_call w = {
+		CBS_CALL_WITH(pool, gfp, cbs_prealloc_of(req)), { .task = current }, addr, state
+	};
+	struct cbs_supply *supply = &w.call.progress.supply;
+	int err = addr && timeout >= 0 ? cbs_check_pool(pool) : -EINVAL;
+
+	err = err ?: cbs_make_query(pool, req, &w.waiter.query);
+	if (err)
+		return err;
+	might_sleep();
+	might_alloc(supply->gfp);
+
+	cbs_call_lock(&w.call);
+	err = wait_for_room(&w, timeout);
+	/* The few blocks that it has not needed will serve the next waiters. */
+	if (supply->own.count && supply->own.count <= CBS_SPARE_MAX)
+		cbs_spares_splice(&pool->free.tree.spares, &supply->own, supply->last);
+	cbs_call_end_alloc(&w.call, req, err);
+	if (!err)
+		trace_cbs_alloc(pool, *addr, w.waiter.query.size, req->align);
+	return err;
+}
+
 /**
  * cbs_pool_alloc_wait() - Allocate with constraints, and sleep until there is room.
  * @pool: The pool.
@@ -138,26 +165,32 @@ static int wait_for_room(struct wait_call *w, long timeout)
 int cbs_pool_alloc_wait(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp,
 			long timeout, u64 *addr)
 {
-	struct wait_call w = {
-		CBS_CALL_WITH(pool, gfp, cbs_prealloc_of(req)), { .task = current }, addr
-	};
-	struct cbs_supply *supply = &w.call.progress.supply;
-	int err = addr && timeout >= 0 ? cbs_check_pool(pool) : -EINVAL;
+	int err = alloc_wait(pool, req, gfp, timeout, addr, TASK_INTERRUPTIBLE);
 
-	err = err ?: cbs_make_query(pool, req, &w.waiter.query);
-	if (err)
-		return cbs_pool_result(pool, err, 0, req ? req->size : 0);
-	might_sleep();
-	might_alloc(supply->gfp);
-
-	cbs_call_lock(&w.call);
-	err = wait_for_room(&w, timeout);
-	/* The few blocks that it has not needed will serve the next waiters. */
-	if (supply->own.count && supply->own.count <= CBS_SPARE_MAX)
-		cbs_spares_splice(&pool->free.tree.spares, &supply->own, supply->last);
-	cbs_call_end_alloc(&w.call, req, err);
-	if (!err)
-		trace_cbs_alloc(pool, *addr, w.waiter.query.size, req->align);
-	return cbs_pool_result(pool, err, 0, req->size);
+	return cbs_pool_result(pool, err, 0, req ? req->size : 0);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_alloc_wait);
+
+/**
+ * cbs_pool_alloc_wait_uninterruptible() - Allocate and wait for room, ignoring signals.
+ * @pool: The pool.
+ * @req: The size and the constraints.
+ * @gfp: The flags for metadata, as for cbs_pool_alloc().
+ * @timeout: The maximum time to wait in jiffies, or %MAX_SCHEDULE_TIMEOUT for no limit.
+ * @addr: Receives the address. Not changed on failure.
+ *
+ * This is cbs_pool_alloc_wait() for paths that a signal must not end. The callers of both
+ * functions share one queue. Not even SIGKILL ends the sleep, so the kernel's detector of
+ * hung tasks reports a very long one.
+ *
+ * Context: Process context, even if @timeout is 0.
+ * Return: As for cbs_pool_alloc_wait(), but never -ERESTARTSYS.
+ */
+int cbs_pool_alloc_wait_uninterruptible(struct cbs_pool *pool, const struct cbs_request *req,
+					gfp_t gfp, long timeout, u64 *addr)
+{
+	int err = alloc_wait(pool, req, gfp, timeout, addr, TASK_UNINTERRUPTIBLE);
+
+	return cbs_pool_result(pool, err, 0, req ? req->size : 0);
+}
+EXPORT_SYMBOL_GPL(cbs_pool_alloc_wait_uninterruptible);

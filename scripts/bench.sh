@@ -10,7 +10,7 @@
 . "$(dirname "$0")/lib.sh"
 
 generated='churn-100 churn-1000 churn-10000 churn-100000 churn-1000000 page-mix ring holes'
-generated+=' near-misses wide align-mix starved ids-1024 ids-65536 ids-1048576 list'
+generated+=' near-misses wide align-mix dma-1000 dma-100000 starved ids-1024 ids-65536 ids-1048576 list'
 read -ra workloads <<<"${WORKLOADS-$generated}"
 for workload in "${workloads[@]}"; do
 	[[ $workload =~ ^(churn-[1-9][0-9]{0,5}|${generated// /|})$ ]] ||

@@ -49,7 +49,7 @@ check() {
 # shellcheck disable=SC2317 # called by in_background
 in_user_mode() {
 	TIME_LIMIT=2400 on um-6.12 cbs_exhaustive grains=12
-	on um-6.12 cbs_steps ranges=100000
+	on um-6.12 'cbs_steps|cbs_growth' ranges=100000
 	on um-6.12 cbs_dense grains=16777216
 }
 

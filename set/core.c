@@ -348,6 +348,20 @@ bool cbs_core_holds(struct cbs *cbs, u64 base, u64 limit, struct cbs_spot *spot)
 	return cbs_core_find(cbs, base, base + 1, spot) && limit <= spot->range.limit;
 }
 
+static bool merges_at(struct cbs *cbs, u64 edge, u64 beyond)
+{
+	struct cbs_spot spot;
+
+	return !cbs_is_bank_edge(cbs, edge) && cbs_core_find(cbs, beyond, beyond + 1, &spot);
+}
+
+/* With how many ranges an insert of @range would merge. */
+unsigned int cbs_core_merges(struct cbs *cbs, struct cbs_range range)
+{
+	return (range.base && merges_at(cbs, range.base, range.base - 1)) +
+	       merges_at(cbs, range.limit, range.limit);
+}
+
 /* Find the first range that ends above @addr. */
 bool cbs_core_next(struct cbs *cbs, u64 addr, struct cbs_spot *spot)
 {

@@ -107,6 +107,7 @@ static __always_inline bool cbs_core_take_short(struct cbs *cbs, u64 size, u64 *
 
 bool cbs_core_find(struct cbs *cbs, u64 base, u64 limit, struct cbs_spot *spot);
 bool cbs_core_holds(struct cbs *cbs, u64 base, u64 limit, struct cbs_spot *spot);
+unsigned int cbs_core_merges(struct cbs *cbs, struct cbs_range range);
 bool cbs_core_next(struct cbs *cbs, u64 addr, struct cbs_spot *spot);
 void cbs_core_stats(struct cbs *cbs, struct cbs_stats *stats);
 bool cbs_core_valid(struct cbs *cbs);

@@ -29,12 +29,18 @@ struct cbs_block;
 /* For a caller that never pauses. */
 #define CBS_ALL_STEPS	(&(long){ LONG_MAX })
 
-/*
- * Takes from a free range what one request may not use, and may leave its base above its
- * limit. Returns the steps that this has taken.
+/**
+ * struct cbs_filter - Keeps a request out of parts of the free ranges.
+ * @trim: Takes from a range what the request may not use, and may leave its base above
+ *	its limit. Returns the steps that this has taken.
+ * @owner: With @key, all that @trim goes by. If a change to it lets a range offer more,
+ *	the tree's hints must be told.
+ * @key: What kind of request it is, to @owner.
  */
 struct cbs_filter {
 	unsigned int (*trim)(const struct cbs_filter *filter, struct cbs_range *range);
+	const void *owner;
+	unsigned long key;
 };
 
 /**
@@ -45,9 +51,9 @@ struct cbs_filter {
  * @boundary: Its boundary, or 0.
  * @window: The addresses that it may use. This may be empty.
  * @fit: Which address it prefers.
- * @order: Every range that can hold it has at least this cbs_range_order().
- * @may_miss: Whether a range can have the size and the order, and yet no address that
- *	suits @align, @phase and @boundary.
+ * @aligned: Every range that can hold it has at least this cbs_range_aligned(), packed.
+ * @may_miss: Whether a range can have enough for @size and @aligned, and yet no address
+ *	that suits @align, @phase, @boundary and @filter.
  * @filter: Its filter, or NULL.
  */
 struct cbs_query {
@@ -56,7 +62,7 @@ struct cbs_query {
 	u64 boundary;
 	struct cbs_range window;
 	enum cbs_fit fit;
-	u8 order;
+	u32 aligned;
 	bool may_miss;
 	const struct cbs_filter *filter;
 };
@@ -83,6 +89,17 @@ static inline struct cbs_query cbs_query_size(u64 size, enum cbs_fit fit)
 static inline struct cbs_query cbs_query_from(u64 addr)
 {
 	return (struct cbs_query){ .size = 1, .align = 1, .window = { addr, U64_MAX } };
+}
+
+/* Work out @q->aligned and @q->may_miss. */
+static __always_inline void cbs_query_summarise(struct cbs_query *q, u64 grain)
+{
+	u64 bits = q->align | q->phase;
+	bool size_aligned = cbs_single_bit(bits) && q->size <= bits && q->size > bits / 2;
+
+	/* The address is a multiple of the lowest bit, so that much of it is size-aligned. */
+	q->aligned = cbs_aligned_pack(min(q->size, bits & -bits));
+	q->may_miss = !size_aligned && (q->align > grain || q->boundary > q->size);
 }
 
 static inline bool cbs_query_down(const struct cbs_query *q)

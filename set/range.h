@@ -21,15 +21,56 @@ static inline u64 cbs_add_capped(u64 a, u64 b)
 	return a + min(b, U64_MAX - a);
 }
 
-/* The log2 of the largest naturally aligned power of two that @range holds. */
-static inline u32 cbs_range_order(const struct cbs_range *range)
+/* @value is not 0. rounddown_pow_of_two() takes only a long. */
+static inline u64 cbs_top_bit(u64 value)
 {
-	u64 size = cbs_range_size(range);
-	unsigned int order = fls64(size) - 1;
-	u64 chunk = BIT_ULL(order);
+	return BIT_ULL(fls64(value) - 1);
+}
 
-	/* Two chunks of half the size fit, so an aligned one always does. */
-	return order - ((-range->base & (chunk - 1)) > size - chunk);
+/*
+ * The largest size-aligned request that @range holds: one whose alignment is its size,
+ * rounded up to a power of two. The range holds every smaller one too.
+ *
+ * One address in the range has more trailing zeros than all others. The best place either
+ * begins there, or is a power of two that ends there.
+ */
+static inline u64 cbs_range_aligned(const struct cbs_range *range)
+{
+	u64 below = -range->base & (cbs_top_bit((range->base ^ (range->limit - 1)) | 1) - 1);
+
+	return max(cbs_range_size(range) - below, cbs_top_bit(below | 1));
+}
+
+/*
+ * A size as a floating-point number of @digits + 5 bits. Packed sizes compare as the sizes
+ * do, except that two are equal if they agree in their first @digits binary digits.
+ */
+static __always_inline u32 cbs_size_pack(u64 size, unsigned int digits)
+{
+	unsigned int shift = fls64(size | BIT_ULL(digits - 1)) - digits;
+
+	return (shift << (digits - 1)) + (size >> shift);
+}
+
+/* The largest size that gives @packed. */
+static __always_inline u64 cbs_size_unpack(u32 packed, unsigned int digits)
+{
+	unsigned int shift = max(packed >> (digits - 1), 1U) - 1;
+
+	return ((u64)(packed - (shift << (digits - 1)) + 1) << shift) - 1;
+}
+
+/* A tree's summary of cbs_range_aligned() is exact for requests of up to 2^27 grains. */
+#define CBS_ALIGNED_DIGITS	27
+
+static __always_inline u32 cbs_aligned_pack(u64 size)
+{
+	return cbs_size_pack(size, CBS_ALIGNED_DIGITS);
+}
+
+static inline u64 cbs_aligned_unpack(u32 packed)
+{
+	return cbs_size_unpack(packed, CBS_ALIGNED_DIGITS);
 }
 
 static inline bool cbs_range_holds(const struct cbs_range *range, u64 base, u64 limit)

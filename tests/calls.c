@@ -90,8 +90,12 @@ static void allocate(struct cbs_history_rig *h, struct cbs_act *a)
 		for (depth = 0; depth < a->depth; depth++)
 			a->behind |= (h->flags & CBS_POOL_FAIR) && h->open[depth]->verb == DO_WAIT;
 		/* The suite ends a sleep with a signal. */
-		a->ret = cbs_pool_alloc_wait(pool, &a->req, a->gfp, a->depth ? 0 : PATIENCE,
-					     &buffer.base);
+		if (cbs_test_one_in(4))
+			a->ret = cbs_pool_alloc_wait_uninterruptible(pool, &a->req, a->gfp, 0,
+								     &buffer.base);
+		else
+			a->ret = cbs_pool_alloc_wait(pool, &a->req, a->gfp, a->depth ? 0 : PATIENCE,
+						     &buffer.base);
 	}
 	a->range.base = buffer.base;
 	a->range.limit = buffer.base + ALIGN(a->req.size, h->r->free.grain);
@@ -350,6 +354,10 @@ void cbs_history_call(struct cbs_history_rig *h, enum cbs_verb verb)
 	case DO_EXCLUDE:
 		a->range = cbs_test_one_in(2) ? likely_range(h, true) : random_range(h, 6);
 		a->ret = cbs_pool_exclude(pool, a->range.base, cbs_range_size(&a->range));
+		break;
+	case DO_RETIRE:
+		a->range = random_range(h, cbs_test_one_in(8) ? 12 : 2);
+		a->ret = cbs_pool_retire(pool, a->range.base, cbs_range_size(&a->range));
 		break;
 	default:
 		look(h, a);

@@ -435,16 +435,16 @@ static void the_checker_notices_each_broken_invariant(struct kunit *test)
 
 	block = cbs_block_of(tree->by_addr.rb_node);
 	expect_noticed(test, pool, &block->max_size, 64);
-	expect_noticed(test, pool, &block->max_order, 32);
-	expect_noticed(test, pool, &block->order, 1);
+	expect_noticed(test, pool, &block->max_aligned, 32);
 	tree->hinted = true;
 	tree->shapes->slot[0].align = WORD;
-	/* The lowest bit of the first hint's exponent: nothing fits. */
-	expect_noticed(test, pool, &block->hints.bytes[2], 0x40);
+	block->hints = (struct cbs_hints){};
+	/* The least hint: nothing fits. */
+	expect_noticed(test, pool, block->hints.bytes[0], 1);
 	expect_noticed(test, pool, &tree->size, 1);
 	expect_noticed(test, pool, &tree->spares.count, 1);
 	expect_noticed(test, pool,
-		       &container_of(block, struct cbs_indexed_block, block)->max_order, 32);
+		       &container_of(block, struct cbs_indexed_block, block)->max_aligned, 32);
 	expect_noticed(test, pool, &fl->count, 2);
 	expect_noticed(test, pool, &fl->largest, 2 * WORD);
 	expect_noticed(test, pool, &pool->free.grain, WORD | 8 * WORD);

@@ -5,7 +5,7 @@
  *	create POOL FLAGS [NAME]	a pool over 1 MiB of memory, with a grain of 16
  *	devm POOL FLAGS [NAME]		the same, through a device
  *	destroy POOL
- *	add|take|free POOL ADDR SIZE
+ *	add|take|free|retire POOL ADDR SIZE
  *	alloc POOL SIZE ALIGN
  *	wait POOL SIZE			allocate, waiting for a jiffy
  *	grow POOL ADDR SIZE		double an allocation
@@ -143,6 +143,8 @@ static int obey(char *line)
 		return cbs_pool_alloc_at(f->pool, words[1], words[2], GFP_KERNEL);
 	if (!strcmp(verb, "free"))
 		return cbs_pool_free(f->pool, words[1], words[2]);
+	if (!strcmp(verb, "retire"))
+		return min(cbs_pool_retire(f->pool, words[1], words[2]), 0);
 	if (!strcmp(verb, "holes"))
 		return holes(f->pool, words[1]);
 	if (!strcmp(verb, "split"))

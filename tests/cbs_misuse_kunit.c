@@ -16,6 +16,8 @@ static void refused(struct kunit *test, int line, int err, int want)
 	KUNIT_EXPECT_EQ_MSG(test, err, want, "at line %d", line);
 }
 
+#define wait_anyway	cbs_pool_alloc_wait_uninterruptible
+
 #define REFUSED(call, want)	refused(test, __LINE__, call, want)
 
 static const struct {
@@ -74,6 +76,8 @@ static void a_pool_refuses_bad_ranges(struct kunit *test)
 	REFUSED(cbs_pool_add(pool, END, PAGE + 1), -EINVAL);
 	REFUSED(cbs_pool_remove(pool, END - PAGE, PAGE - 1), -EINVAL);
 	REFUSED(cbs_pool_remove(pool, BASE, PAGE), -EBUSY);
+	REFUSED(cbs_pool_retire(pool, BASE, 0), -EINVAL);
+	REFUSED(cbs_pool_retire(pool, BASE, U64_MAX), -EOVERFLOW);
 	REFUSED(cbs_pool_free(pool, BASE, U64_MAX), -EOVERFLOW);
 	REFUSED(cbs_pool_free(pool, BASE, 5 * PAGE), -EEXIST);
 	REFUSED(cbs_pool_resize(pool, BASE, 4 * PAGE, 0, GFP_KERNEL), -EINVAL);
@@ -121,6 +125,7 @@ static void a_pool_refuses_bad_requests(struct kunit *test)
 
 		REFUSED(cbs_pool_alloc_with(pool, req, GFP_KERNEL, &addr), err);
 		REFUSED(cbs_pool_alloc_wait(pool, req, GFP_KERNEL, HZ, &addr), err);
+		REFUSED(wait_anyway(pool, req, GFP_KERNEL, HZ, &addr), err);
 		REFUSED(cbs_pool_alloc_scatter(pool, req, GFP_KERNEL, &piece, 1), err);
 	}
 	for (i = 0; i < ARRAY_SIZE(bad_to_scatter); i++)
@@ -130,6 +135,7 @@ static void a_pool_refuses_bad_requests(struct kunit *test)
 	REFUSED(cbs_pool_alloc_scatter(pool, &good, GFP_KERNEL, &piece, CBS_SCATTER_MAX + 1),
 		-EINVAL);
 	REFUSED(cbs_pool_alloc_wait(pool, &good, GFP_KERNEL, -1, &addr), -EINVAL);
+	REFUSED(wait_anyway(pool, &good, GFP_KERNEL, -1, &addr), -EINVAL);
 	REFUSED(cbs_pool_alloc(pool, 0, GFP_KERNEL, &addr), -EINVAL);
 	REFUSED(cbs_pool_alloc(pool, U64_MAX, GFP_KERNEL, &addr), -EOVERFLOW);
 	KUNIT_EXPECT_EQ(test, addr, 1);
@@ -137,6 +143,7 @@ static void a_pool_refuses_bad_requests(struct kunit *test)
 	REFUSED(cbs_pool_alloc(pool, PAGE, GFP_KERNEL, NULL), -EINVAL);
 	REFUSED(cbs_pool_alloc_with(pool, &good, GFP_KERNEL, NULL), -EINVAL);
 	REFUSED(cbs_pool_alloc_wait(pool, &good, GFP_KERNEL, HZ, NULL), -EINVAL);
+	REFUSED(wait_anyway(pool, &good, GFP_KERNEL, HZ, NULL), -EINVAL);
 	REFUSED(cbs_pool_alloc_scatter(pool, &good, GFP_KERNEL, NULL, 1), -EINVAL);
 	REFUSED(cbs_pool_next_free(pool, 0, NULL), false);
 	REFUSED(cbs_pool_next_free(pool, 1, &piece), false);
@@ -174,11 +181,13 @@ static void no_pool_is_refused(struct kunit *test)
 
 		REFUSED(cbs_pool_add(pool, 0, 1), -EINVAL);
 		REFUSED(cbs_pool_remove(pool, 0, 1), -EINVAL);
+		REFUSED(cbs_pool_retire(pool, 0, 1), -EINVAL);
 		REFUSED(cbs_pool_drain(pool), -EINVAL);
 		REFUSED(cbs_pool_alloc(pool, 1, GFP_KERNEL, &addr), -EINVAL);
 		REFUSED(cbs_pool_alloc_with(pool, &req, GFP_KERNEL, &addr), -EINVAL);
 		REFUSED(cbs_pool_alloc_at(pool, 0, 1, GFP_KERNEL), -EINVAL);
 		REFUSED(cbs_pool_alloc_wait(pool, &req, GFP_KERNEL, HZ, &addr), -EINVAL);
+		REFUSED(wait_anyway(pool, &req, GFP_KERNEL, HZ, &addr), -EINVAL);
 		REFUSED(cbs_pool_alloc_scatter(pool, &req, GFP_KERNEL, &range, 1), -EINVAL);
 		REFUSED(cbs_pool_resize(pool, 0, 1, 2, GFP_KERNEL), -EINVAL);
 		REFUSED(cbs_pool_free(pool, 0, 1), -EINVAL);

@@ -60,6 +60,7 @@ static bool model_place(const struct cbs_request *req, u64 evicted, u64 *addr)
 	for (i = 0; i < NR_NODES; i++)
 		if (evicted & BIT_ULL(i))
 			cbs_model_add(&free, w->range[i]);
+	cbs_model_drop_retiring(&free, &w->r->spans);
 	free.allows = keeps_gaps;
 	w->ignored = evicted;
 	return cbs_model_place(&free, req, addr);
@@ -85,7 +86,7 @@ static void remove(unsigned int i)
 	if (!cbs_rig_judge(w->r, cbs_node_remove(&w->nodes, &w->at[i]), inserted(i) ? 0 : -EINVAL,
 			   false))
 		return;
-	cbs_model_add(&w->r->free, w->range[i]);
+	cbs_model_free(&w->r->free, &w->r->spans, w->range[i]);
 	w->range[i] = (struct cbs_range){};
 }
 
@@ -247,6 +248,9 @@ static void run_model(struct kunit *test, unsigned int flags, unsigned int secon
 				replace(i, cbs_test_below(NR_NODES));
 			} else if (dice < 90 && round == 3) {
 				cbs_rig_random_step(w->r);
+			} else if (dice < 85 && round == 2) {
+				cbs_rig_add(w->r, cbs_model_pick(&w->r->spans, false));
+				cbs_rig_random_retire(w->r);
 			} else {
 				req.size += cbs_test_below(30) * w->r->free.grain;
 				req.boundary = 0;

@@ -262,6 +262,7 @@ static void tally(const struct cbs_block *block, u64 old, u64 new, void *data)
 	KUNIT_EXPECT_EQ(l->test, cbs_pool_alloc_at(l->pool, 9, 1, GFP_ATOMIC), -EDEADLK);
 	KUNIT_EXPECT_EQ(l->test, cbs_pool_free(l->pool, 0, 1), -EDEADLK);
 	KUNIT_EXPECT_EQ(l->test, cbs_pool_add(l->pool, 100, 1), -EDEADLK);
+	KUNIT_EXPECT_EQ(l->test, cbs_pool_retire(l->pool, 0, 1), -EDEADLK);
 	KUNIT_EXPECT_EQ(l->test, cbs_pool_drain(l->pool), -EDEADLK);
 	KUNIT_EXPECT_EQ(l->test, cbs_test_stats(l->pool).total, 0);
 	KUNIT_EXPECT_FALSE(l->test, cbs_pool_next_free(l->pool, 0, &range));

@@ -41,6 +41,8 @@ struct actor {
 	struct cbs_range held[HELD];
 	unsigned int nr_held;
 	struct cbs_node nodes[NODES];
+	/* The two grains that it has retired and is to add again, or 0. */
+	u64 retired;
 	unsigned long done;
 	struct task_struct *task;
 	struct hrtimer timer;
@@ -59,6 +61,8 @@ struct arena {
 	atomic_t credits;
 	struct mutex refill_lock;	/* makes one thread at a time add credits */
 	DECLARE_BITMAP(owned, GRAINS);
+	/* The grains that some thread is taking out of the pool, or putting back. */
+	DECLARE_BITMAP(claimed, GRAINS);
 	atomic_long_t done;
 	atomic_t faults;
 	struct actor actors[CPUS][NR_CONTEXTS];
@@ -178,6 +182,8 @@ static void allocate(struct actor *a)
 		req.fit = below(a, pool->free.tree.indexed ? 3 : 2);
 		if (a->context == THREAD && !below(a, 16))
 			err = cbs_pool_alloc_wait(pool, &req, gfp_of(a), 1, &addr);
+		else if (a->context == THREAD && !below(a, 32))
+			err = cbs_pool_alloc_wait_uninterruptible(pool, &req, gfp_of(a), 1, &addr);
 		else
 			err = cbs_pool_alloc_with(pool, &req, gfp_of(a), &addr);
 		/* kthread_stop() interrupts a wait. */
@@ -283,6 +289,11 @@ static void add_credits(struct actor *a)
 	mutex_unlock(&arena->refill_lock);
 }
 
+static bool is_claimed(struct arena *arena, u64 addr)
+{
+	return test_bit((unsigned long)(addr - BASE) / grain, arena->claimed);
+}
+
 static void look(struct actor *a)
 {
 	struct cbs_pool_stats stats = cbs_test_stats(a->arena->pool);
@@ -293,8 +304,10 @@ static void look(struct actor *a)
 		"the statistics disagree", 0);
 	if (!a->nr_held)
 		return;
-	require(a, cbs_pool_lookup(a->arena->pool, range.base, &at) &&
-		at.size >= cbs_range_size(&range) && at.dma == range.base, "a span is wrong", 0);
+	/* Only retiring cuts a span in the middle of an allocation. */
+	require(a, cbs_pool_lookup(a->arena->pool, range.base, &at) && at.dma == range.base &&
+		(at.size >= cbs_range_size(&range) || is_claimed(a->arena, range.base) ||
+		 is_claimed(a->arena, range.base + at.size)), "a span is wrong", 0);
 	require(a, cbs_pool_next_span(a->arena->pool, range.base, &at) && at.base <= range.base,
 		"a span is missing", 0);
 	require(a, !cbs_pool_is_free(a->arena->pool, range.base, 1), "an allocation is free", 0);
@@ -346,12 +359,62 @@ static void count_line(void *count, const char *line)
 	++*(unsigned int *)count;
 }
 
+/* Claim the two grains at @addr, unless another thread has one of them. */
+static bool claim(struct arena *arena, u64 addr)
+{
+	unsigned long index = (unsigned long)(addr - BASE) / grain;
+
+	if (test_and_set_bit(index, arena->claimed))
+		return false;
+	if (!test_and_set_bit(index + 1, arena->claimed))
+		return true;
+	clear_bit(index, arena->claimed);
+	return false;
+}
+
+static void unclaim(struct arena *arena, u64 addr)
+{
+	unsigned long index = (unsigned long)(addr - BASE) / grain;
+
+	clear_bit(index, arena->claimed);
+	clear_bit(index + 1, arena->claimed);
+}
+
+/* The two grains at @addr have left the pool. Check that no one uses them, and add them. */
+static void put_back(struct actor *a, u64 addr)
+{
+	int err;
+
+	own(a, addr, addr + 2 * grain);
+	cond_resched();
+	disown(a, addr, addr + 2 * grain);
+	err = cbs_pool_exclude(a->arena->pool, addr + 1, grain) ?: add(a->arena, addr, 2 * grain);
+	require(a, !err, "a removed span was refused", err);
+}
+
+/* Retire the claimed grains at a->retired, or if this is @again ask about them. */
+static void retire(struct actor *a, bool again)
+{
+	int ret = cbs_pool_retire(a->arena->pool, a->retired, 2 * grain);
+
+	require(a, ret >= 0 || (ret == -ENOMEM && !again), "retiring failed", ret);
+	if (ret > 0)
+		return;
+	if (!ret)
+		put_back(a, a->retired);
+	unclaim(a->arena, a->retired);
+	a->retired = 0;
+}
+
 static void administer(struct actor *a)
 {
 	u64 addr = BASE + below(a, GRAINS - 2) * grain;
 	struct cbs_pool *pool = a->arena->pool;
-	int err, dice = below(a, 16);
+	int err, dice = below(a, 20);
 
+	/* Most addresses are free, so aim at an allocation. */
+	if (dice < 12 && a->nr_held)
+		addr = min(a->held[0].base + below(a, 2) * grain, BASE + (GRAINS - 2ULL) * grain);
 	if (!dice) {
 		side_pool(a);
 	} else if (dice == 1) {
@@ -366,14 +429,17 @@ static void administer(struct actor *a)
 			"no printout", 0);
 	} else if (dice < 8) {
 		add_credits(a);
-	} else if (!cbs_pool_remove(pool, addr, 2 * grain)) {
-		own(a, addr, addr + 2 * grain);
-		cond_resched();
-		disown(a, addr, addr + 2 * grain);
-		err = cbs_pool_exclude(pool, addr + 1, grain);
-		if (!err)
-			err = add(a->arena, addr, 2 * grain);
-		require(a, !err, "a removed span was refused", err);
+	} else if (dice < 12 && a->retired) {
+		retire(a, true);
+	} else if (!claim(a->arena, addr)) {
+		return;
+	} else if (dice < 12) {
+		a->retired = addr;
+		retire(a, false);
+	} else {
+		if (!cbs_pool_remove(pool, addr, 2 * grain))
+			put_back(a, addr);
+		unclaim(a->arena, addr);
 	}
 }
 
@@ -516,6 +582,9 @@ static void torture(struct kunit *test, unsigned int flags)
 				remove_node(a, &a->nodes[i]);
 		done[a->context] += a->done;
 	}
+	for (i = 0; i < CPUS; i++)
+		if (arena->actors[i][THREAD].retired)
+			retire(&arena->actors[i][THREAD], true);
 
 	kunit_info(test, "operations: %lu in threads, %lu in softirqs, %lu in hardirqs\n",
 		   done[THREAD], done[SOFTIRQ], done[HARDIRQ]);

@@ -17,6 +17,7 @@ struct waiter {
 	struct cbs_request req;
 	long timeout;
 	unsigned int rounds;
+	bool uninterruptible;
 	struct task_struct *task;
 	struct completion done;
 	u64 addr;
@@ -27,11 +28,13 @@ struct waiter {
 static int waiter_main(void *data)
 {
 	struct waiter *w = data;
+	typeof(cbs_pool_alloc_wait) *wait =
+		w->uninterruptible ? cbs_pool_alloc_wait_uninterruptible : cbs_pool_alloc_wait;
 	unsigned int round = 0;
 
 	allow_signal(SIGINT);
 	do {
-		w->err = cbs_pool_alloc_wait(w->pool, &w->req, GFP_KERNEL, w->timeout, &w->addr);
+		w->err = wait(w->pool, &w->req, GFP_KERNEL, w->timeout, &w->addr);
 		if (!w->err && READ_ONCE(w->rounds)) {
 			if (round % 3)
 				schedule();
@@ -174,6 +177,43 @@ static void a_wait_ends_on_a_timeout_or_a_signal(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, waiter_result(test, w), -ERESTARTSYS);
 	KUNIT_EXPECT_EQ(test, cbs_pool_free(pool, 0, SIZE), 0);
 	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).free, SIZE);
+}
+
+static void no_signal_ends_an_uninterruptible_wait(struct kunit *test)
+{
+	struct cbs_pool *pool = full_pool(test);
+	struct waiter how = { pool, { .size = SIZE }, PATIENCE, .uninterruptible = true };
+	struct waiter *w = waiter_queued(test, how);
+	u64 addr = 1;
+
+	KUNIT_EXPECT_EQ(test, cbs_pool_alloc_wait_uninterruptible(pool, &how.req, GFP_KERNEL, 2,
+								  &addr), -ETIMEDOUT);
+	KUNIT_EXPECT_EQ(test, addr, 1);
+	send_sig(SIGINT, w->task, 1);
+	/* With the signal pending, it must go back to sleep. */
+	wake_up_process(w->task);
+	while (READ_ONCE(w->task->__state) != TASK_UNINTERRUPTIBLE) {
+		KUNIT_ASSERT_FALSE(test, completion_done(&w->done));
+		schedule_timeout_uninterruptible(1);
+	}
+	KUNIT_EXPECT_EQ(test, cbs_pool_free(pool, 0, SIZE), 0);
+	KUNIT_EXPECT_EQ(test, waiter_result(test, w), 0);
+	KUNIT_EXPECT_EQ(test, cbs_pool_free(pool, w->addr, SIZE), 0);
+}
+
+static void a_waiter_learns_what_retiring_leaves(struct kunit *test)
+{
+	struct cbs_pool *pool = full_pool(test);
+	struct waiter *large = waiter_asleep(test, pool, SIZE);
+	struct waiter *small = waiter_asleep(test, pool, SIZE / 4);
+
+	KUNIT_ASSERT_EQ(test, cbs_pool_retire(pool, WORD, WORD), 1);
+	KUNIT_EXPECT_EQ(test, waiter_result(test, large), -ENOSPC);
+	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, 0, SIZE / 2), 0);
+	KUNIT_EXPECT_EQ(test, waiter_result(test, small), 0);
+	KUNIT_EXPECT_EQ(test, small->addr, 2 * WORD);
+	KUNIT_EXPECT_EQ(test, cbs_pool_free(pool, 2 * WORD, SIZE / 4), 0);
+	KUNIT_EXPECT_EQ(test, cbs_pool_free(pool, SIZE / 2, SIZE / 2), 0);
 }
 
 static void a_request_that_can_never_fit_does_not_wait(struct kunit *test)
@@ -432,6 +472,8 @@ static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(shrinking_and_adding_wake_a_waiter, cbs_test_kinds),
 	KUNIT_CASE_PARAM(a_free_from_an_interrupt_wakes_a_waiter, cbs_test_kinds),
 	KUNIT_CASE_PARAM(a_wait_ends_on_a_timeout_or_a_signal, cbs_test_kinds),
+	KUNIT_CASE_PARAM(no_signal_ends_an_uninterruptible_wait, cbs_test_unbacked),
+	KUNIT_CASE_PARAM(a_waiter_learns_what_retiring_leaves, cbs_test_kinds),
 	KUNIT_CASE_PARAM(a_request_that_can_never_fit_does_not_wait, cbs_test_kinds),
 	KUNIT_CASE_PARAM(no_wake_up_is_lost, cbs_test_kinds),
 	KUNIT_CASE_PARAM(a_wake_up_does_not_restart_the_timeout, cbs_test_kinds),

@@ -8,6 +8,7 @@
 #include <linux/math64.h>
 #include <linux/sort.h>
 
+#include "../pool/pool.h"
 #include "history.h"
 
 /* A world as the bitmap model sees it, for one call. */
@@ -23,6 +24,7 @@ static struct view view_of(struct cbs_history_rig *h, struct cbs_world *w, const
 	struct view v = { { .grain = h->r->free.grain, .banks = w->bank }, {}, h, w, a };
 
 	v.spans = v.free;
+	v.spans.retiring = &w->retiring;
 	bitmap_copy(v.free.set, w->free, MODEL_GRAINS);
 	bitmap_copy(v.spans.set, w->spans, MODEL_GRAINS);
 	return v;
@@ -49,7 +51,8 @@ static bool keeps_gaps(const struct cbs_model *model, struct cbs_range place)
 	unsigned int first = index_of(v, place.base), end = index_of(v, place.limit), i;
 
 	for (i = first - min(first, v->h->gap); i < min(end + v->h->gap, MODEL_GRAINS + 0U); i++)
-		if (v->w->node[i] && !test_bit(i, model->set) && v->w->color[i] != v->a->color)
+		if (v->w->node[i] && v->w->color[i] != v->a->color &&
+		    !(v->a->verb == DO_SCAN_ADD && v->w->node[i] == v->a->node + 1))
 			return false;
 	return true;
 }
@@ -87,10 +90,12 @@ static bool alloc(struct view *v)
 {
 	const struct cbs_act *a = v->a;
 	bool waited = a->ret == -ETIMEDOUT || a->ret == -ERESTARTSYS;
+	struct cbs_model open = v->spans;
 	u64 want;
 
 	if (a->verb == DO_WAIT && (waited || a->ret == -ENOSPC)) {
-		if (cbs_model_place(&v->spans, &a->req, &want) != waited)
+		cbs_model_drop_retiring(&open, &v->spans);
+		if (cbs_model_place(&open, &a->req, &want) != waited)
 			return false;
 		return a->behind || !cbs_model_place(&v->free, &a->req, &want);
 	}
@@ -196,6 +201,7 @@ static bool reshape(struct view *v)
 	struct cbs_range part = a->part, more = { a->range.limit, part.limit };
 
 	if (a->verb == DO_RESIZE && more.base < more.limit) {
+		part.base = more.base - v->free.grain;
 		if (!cbs_model_all(&v->free, more) || !cbs_model_one_run(&v->spans, part))
 			return a->ret == -EBUSY;
 		cbs_model_remove(&v->free, more);
@@ -205,7 +211,7 @@ static bool reshape(struct view *v)
 		part = (struct cbs_range){ more.limit, more.base };
 	if (a->ret)
 		return a->verb != DO_FREE && lacked_memory(v, 1);
-	cbs_model_add(&v->free, part);
+	cbs_model_free(&v->free, &v->spans, part);
 	use_credits(v, 1);
 	return true;
 }
@@ -219,6 +225,8 @@ static bool change_spans(struct view *v)
 	bitmap_andnot(used.set, used.set, v->free.set, MODEL_GRAINS);
 	if (a->ret == -ENOMEM)
 		return a->refused || (v->h->mixed && adds);
+	if (a->verb == DO_RETIRE)
+		return a->ret == cbs_model_retire(&v->free, &v->spans, a->range);
 	if (adds && cbs_model_any(&v->spans, a->range))
 		return a->ret == -EEXIST;
 	if (a->verb == DO_REMOVE && !cbs_model_all(&v->spans, a->range))
@@ -246,20 +254,25 @@ static bool find_node(struct view *v)
 
 static bool scan_add(struct view *v)
 {
-	struct cbs_request in_hole = v->a->req;
-	struct cbs_range hole;
+	struct cbs_range hole = { 0, v->a->range.base };
+	struct cbs_model free = v->free;
+	bool fits = false;
 	u64 addr;
 
 	if (v->a->scan != v->w->scan)
 		return v->a->ret == -EINVAL;
 	cbs_model_add(&v->free, v->a->range);
-	cbs_model_next(&v->free, v->a->range.base, &hole);
-	in_hole.window_base = max(in_hole.window_base, hole.base);
-	in_hole.window_limit = min(in_hole.window_limit ?: U64_MAX, hole.limit);
-	if (v->a->ret != cbs_model_place(&v->free, &in_hole, &addr))
-		return false;
-	cbs_model_remove(&v->free, v->a->range);
-	return true;
+	cbs_model_drop_retiring(&v->free, &v->spans);
+	while (hole.limit < v->a->range.limit && cbs_model_next(&v->free, hole.limit, &hole) &&
+	       hole.base < v->a->range.limit) {
+		struct cbs_request in_hole = v->a->req;
+
+		in_hole.window_base = max(in_hole.window_base, hole.base);
+		in_hole.window_limit = min(in_hole.window_limit ?: U64_MAX, hole.limit);
+		fits |= cbs_model_place(&v->free, &in_hole, &addr);
+	}
+	v->free = free;
+	return v->a->ret == fits;
 }
 
 static bool use_node(struct view *v)
@@ -278,7 +291,7 @@ static bool use_node(struct view *v)
 		}
 		return true;
 	case DO_NODE_REMOVE:
-		cbs_model_add(&v->free, a->range);
+		cbs_model_free(&v->free, &v->spans, a->range);
 		fill(v, v->w->node, a->range, 0);
 		return !a->ret;
 	case DO_NODE_REPLACE:
@@ -306,7 +319,7 @@ static bool look(struct view *v)
 		want = cbs_model_stats(&v->free);
 		return a->stats.free == want.size && a->stats.largest == want.largest &&
 		       a->stats.ranges == want.ranges && !a->stats.lost &&
-		       a->stats.total == cbs_model_stats(&v->spans).size;
+		       a->stats.total == cbs_model_total(&v->spans);
 	}
 	if (a->verb == DO_IS_FREE)
 		return a->ret == cbs_model_all(&v->free, a->range);
@@ -328,7 +341,8 @@ static bool judge(struct view *v)
 	case DO_WAIT:
 		return alloc(v);
 	case DO_ALLOC_AT:
-		if (!gave(v, !cbs_model_one_run(&v->spans, a->range) ? -ERANGE :
+		if (!gave(v, cbs_model_retiring(&v->spans, a->range) ? -EBUSY :
+			     !cbs_model_one_run(&v->spans, a->range) ? -ERANGE :
 			     cbs_model_all(&v->free, a->range) ? 0 : -EBUSY))
 			return false;
 		if (!a->ret)
@@ -342,7 +356,7 @@ static bool judge(struct view *v)
 		return look(v);
 	case DO_NODE_INSERT ... DO_SCAN_ADD:
 		return use_node(v);
-	case DO_ADD ... DO_EXCLUDE:
+	case DO_ADD ... DO_RETIRE:
 		return change_spans(v);
 	case SEE_ASLEEP:
 		return !cbs_model_place(&v->free, &a->req, &addr);
@@ -420,15 +434,20 @@ static void print_history(struct cbs_history_rig *h, unsigned int end)
 	}
 }
 
-static bool has_these_spans(struct cbs_history_rig *h, const struct cbs_world *w)
+static bool has_these_spans(struct cbs_history_rig *h, struct cbs_world *w)
 {
-	unsigned int i;
+	struct view v = view_of(h, w, NULL);
+	struct cbs_range run = {};
+	struct cbs_span span;
+	u64 addr;
 
-	for (i = 0; i < MODEL_GRAINS; i++)
-		if (test_bit(i, w->spans) !=
-		    cbs_pool_lookup(h->r->pool, cbs_model_addr(&h->r->free, i), NULL))
+	for (addr = 0; cbs_model_next(&v.spans, addr, &run); addr = run.limit)
+		if (!cbs_pool_next_span(h->r->pool, addr, &span) ||
+		    !same(run, (struct cbs_range){ span.base, span.base + span.size }) ||
+		    cbs_model_retiring(&v.spans, run) !=
+		    !!cbs_tree_overlap(&h->r->pool->retiring, run))
 			return false;
-	return true;
+	return !cbs_pool_next_span(h->r->pool, addr, &span);
 }
 
 /* Whether some order explains the calls of this round. If so, the next round can begin. */
@@ -469,13 +488,15 @@ void cbs_history_verify(struct cbs_history_rig *h)
 
 	bitmap_copy(r->free.set, h->world.free, MODEL_GRAINS);
 	bitmap_copy(r->spans.set, h->world.spans, MODEL_GRAINS);
+	r->retiring = h->world.retiring;
 	r->free.banks = h->world.bank;
 	r->spans.banks = h->world.bank;
-	/* What the pool wrote before a span was removed is no fault. */
-	for_each_clear_bit(i, h->world.spans, MODEL_GRAINS) {
+	/* What the pool wrote before a span was removed or retired is no fault. */
+	for (i = 0; i < MODEL_GRAINS; i++) {
 		struct cbs_range grain = { i * r->free.grain, (i + 1) * r->free.grain };
 
-		cbs_model_remove(&r->free, grain);
+		if (!test_bit(i, h->world.spans) || test_bit(i, r->retiring.gone))
+			cbs_model_remove(&r->free, grain);
 	}
 	cbs_rig_verify(r);
 }

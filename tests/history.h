@@ -22,7 +22,7 @@ enum cbs_verb {
 	DO_CHECK, DO_NODE_INSERT, DO_NODE_REMOVE, DO_NODE_REPLACE, DO_NODE_FIND, DO_NODE_NEXT,
 	DO_SCAN_INIT, DO_SCAN_ADD,
 	/* These stand for another task. */
-	DO_WAIT, DO_ADD, DO_ADD_SPAN, DO_REMOVE, DO_EXCLUDE, DO_DRAIN, DO_PRINT,
+	DO_WAIT, DO_ADD, DO_ADD_SPAN, DO_REMOVE, DO_EXCLUDE, DO_RETIRE, DO_DRAIN, DO_PRINT,
 	NR_VERBS,
 	/* No call, but the fact that a waiter is asleep. */
 	SEE_ASLEEP = NR_VERBS
@@ -72,6 +72,7 @@ struct cbs_act {
  * struct cbs_world - All that the model knows of a pool at one moment.
  * @free: The free grains.
  * @spans: The grains that the pool has.
+ * @retiring: Those of them that are retired.
  * @bank: For each grain, the number of its span, or 0 for cbs_pool_add().
  * @node: For each grain, 1 more than the index of its node, or 0.
  * @color: For each grain of a node, its colour.
@@ -81,6 +82,7 @@ struct cbs_act {
 struct cbs_world {
 	DECLARE_BITMAP(free, MODEL_GRAINS);
 	DECLARE_BITMAP(spans, MODEL_GRAINS);
+	struct cbs_retiring retiring;
 	u8 bank[MODEL_GRAINS], node[MODEL_GRAINS], color[MODEL_GRAINS];
 	unsigned long credits, scan;
 };

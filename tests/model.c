@@ -75,7 +75,9 @@ static bool joined(const struct cbs_model *model, unsigned int index)
 {
 	return index && index < MODEL_GRAINS && test_bit(index - 1, model->set) &&
 	       test_bit(index, model->set) &&
-	       (!model->banks || model->banks[index - 1] == model->banks[index]);
+	       (!model->banks || model->banks[index - 1] == model->banks[index]) &&
+	       (!model->retiring ||
+		model->retiring->span[index - 1] == model->retiring->span[index]);
 }
 
 /* The whole run that holds @addr, or else the first above it. */
@@ -86,8 +88,9 @@ bool cbs_model_next(const struct cbs_model *model, u64 addr, struct cbs_range *r
 	first = find_next_bit(model->set, MODEL_GRAINS, first);
 	if (first == MODEL_GRAINS)
 		return false;
-	end = model->banks ? first + 1 : find_next_zero_bit(model->set, MODEL_GRAINS, first);
-	while (model->banks && joined(model, end))
+	end = model->banks || model->retiring ? first + 1 :
+						find_next_zero_bit(model->set, MODEL_GRAINS, first);
+	while (joined(model, end))
 		end++;
 	while (joined(model, first))
 		first--;
@@ -155,6 +158,88 @@ bool cbs_model_place(const struct cbs_model *model, const struct cbs_request *re
 	return best;
 }
 EXPORT_SYMBOL_GPL(cbs_model_place);
+
+bool cbs_model_retiring(const struct cbs_model *spans, struct cbs_range range)
+{
+	unsigned int first = cbs_model_index(spans, range.base);
+
+	return memchr_inv(spans->retiring->span + first, 0,
+			  cbs_model_index(spans, range.limit) - first);
+}
+EXPORT_SYMBOL_GPL(cbs_model_retiring);
+
+/* Free grains of retiring spans go, and so does a span that has no others. */
+static void settle(struct cbs_model *free, struct cbs_model *spans)
+{
+	struct cbs_retiring *r = spans->retiring;
+	unsigned int first, end;
+
+	for (first = 0; first < MODEL_GRAINS; first = end) {
+		if (!r->span[first]) {
+			end = first + 1;
+			continue;
+		}
+		for (end = first; end < MODEL_GRAINS && r->span[end] == r->span[first]; end++)
+			if (__test_and_clear_bit(end, free->set))
+				__set_bit(end, r->gone);
+		if (find_next_zero_bit(r->gone, end, first) < end)
+			continue;
+		memset(r->span + first, 0, end - first);
+		bitmap_clear(r->gone, first, end - first);
+		bitmap_clear(spans->set, first, end - first);
+	}
+}
+
+/* Returns what cbs_pool_retire() does. */
+int cbs_model_retire(struct cbs_model *free, struct cbs_model *spans, struct cbs_range range)
+{
+	struct cbs_range run = { 0, range.base };
+	unsigned int first;
+
+	while (cbs_model_next(spans, run.limit, &run) && run.base < range.limit) {
+		run = (struct cbs_range){ max(run.base, range.base), min(run.limit, range.limit) };
+		first = cbs_model_index(spans, run.base);
+		if (!spans->retiring->span[first]) {
+			memset(spans->retiring->span + first, first + 1,
+			       cbs_model_index(spans, run.limit) - first);
+			/* From now on, the pool must leave this pattern alone. */
+			if (free->bytes)
+				memset(free->bytes + (run.base - free->base), PATTERN,
+				       cbs_range_size(&run));
+		}
+		if (run.limit == range.limit)
+			break;
+	}
+	settle(free, spans);
+	return cbs_model_retiring(spans, range);
+}
+EXPORT_SYMBOL_GPL(cbs_model_retire);
+
+void cbs_model_free(struct cbs_model *free, struct cbs_model *spans, struct cbs_range range)
+{
+	cbs_model_add(free, range);
+	if (cbs_model_retiring(spans, range))
+		settle(free, spans);
+}
+EXPORT_SYMBOL_GPL(cbs_model_free);
+
+/* Take the grains of the retiring @spans out of @model. */
+void cbs_model_drop_retiring(struct cbs_model *model, const struct cbs_model *spans)
+{
+	unsigned int i;
+
+	for (i = 0; i < MODEL_GRAINS; i++)
+		if (spans->retiring->span[i])
+			__clear_bit(i, model->set);
+}
+EXPORT_SYMBOL_GPL(cbs_model_drop_retiring);
+
+u64 cbs_model_total(const struct cbs_model *spans)
+{
+	return spans->grain * (bitmap_weight(spans->set, MODEL_GRAINS) -
+			       bitmap_weight(spans->retiring->gone, MODEL_GRAINS));
+}
+EXPORT_SYMBOL_GPL(cbs_model_total);
 
 /* A range that is mostly all in the set, or all out of it, and often at an edge. */
 struct cbs_range cbs_model_pick(const struct cbs_model *model, bool in_set)

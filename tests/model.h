@@ -9,6 +9,13 @@
 
 #define MODEL_GRAINS	160
 
+struct cbs_retiring {
+	/* For each grain, a number that is only its retiring span's, or 0. */
+	u8 span[MODEL_GRAINS];
+	/* The grains of those spans that are not allocated. */
+	DECLARE_BITMAP(gone, MODEL_GRAINS);
+};
+
 struct cbs_model {
 	struct kunit *test;
 	u64 base, grain;
@@ -16,6 +23,8 @@ struct cbs_model {
 	u8 *bytes;
 	/* If set, each grain's bank. A run ends where that changes. */
 	const u8 *banks;
+	/* Set in a model of spans. A run ends at the edge of a retiring one. */
+	struct cbs_retiring *retiring;
 	/* If set, says which places a request may have. */
 	bool (*allows)(const struct cbs_model *model, struct cbs_range place);
 	DECLARE_BITMAP(set, MODEL_GRAINS);
@@ -43,6 +52,13 @@ bool cbs_model_any(const struct cbs_model *model, struct cbs_range range);
 bool cbs_model_next(const struct cbs_model *model, u64 addr, struct cbs_range *run);
 struct cbs_stats cbs_model_stats(const struct cbs_model *model);
 bool cbs_model_place(const struct cbs_model *model, const struct cbs_request *req, u64 *addr);
+
+/* These are for a pool: its @free grains, and its @spans. */
+bool cbs_model_retiring(const struct cbs_model *spans, struct cbs_range range);
+int cbs_model_retire(struct cbs_model *free, struct cbs_model *spans, struct cbs_range range);
+void cbs_model_free(struct cbs_model *free, struct cbs_model *spans, struct cbs_range range);
+void cbs_model_drop_retiring(struct cbs_model *model, const struct cbs_model *spans);
+u64 cbs_model_total(const struct cbs_model *spans);
 
 struct cbs_range cbs_model_pick(const struct cbs_model *model, bool in_set);
 

@@ -87,6 +87,16 @@ static void random_piece(struct cbs_rig *r, unsigned int index)
 	cbs_rig_free_any(r, run);
 }
 
+/* Usually a grain or two, as when a page fails. */
+void cbs_rig_random_retire(struct cbs_rig *r)
+{
+	unsigned int length = 1 + cbs_test_below(cbs_test_one_in(8) ? 20 : 2);
+	u64 base = cbs_model_addr(&r->free, cbs_test_below(MODEL_GRAINS - length + 1));
+
+	cbs_rig_retire(r, (struct cbs_range){ base, base + length * r->free.grain });
+}
+EXPORT_SYMBOL_GPL(cbs_rig_random_retire);
+
 /* An allocation or a partial free, from the rig's prealloc if it has one. */
 void cbs_rig_random_use(struct cbs_rig *r)
 {
@@ -106,9 +116,11 @@ EXPORT_SYMBOL_GPL(cbs_rig_random_use);
 
 void cbs_rig_random_step(struct cbs_rig *r)
 {
-	unsigned int dice = cbs_test_below(100);
+	unsigned int dice = cbs_test_below(102);
 
-	if (dice < 51)
+	if (dice >= 100)
+		cbs_rig_random_retire(r);
+	else if (dice < 51)
 		cbs_rig_random_use(r);
 	else if (dice < 57)
 		cbs_rig_alloc_at(r, cbs_model_pick(&r->free, true));

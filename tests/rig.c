@@ -23,6 +23,7 @@ struct cbs_rig *cbs_rig_create(struct kunit *test, enum cbs_test_kind kind, u64 
 	r->fits = flags & CBS_POOL_BEST_FIT ? 3 : 2;
 	cbs_model_init(&r->free, test, grain, &config.backing);
 	cbs_model_init(&r->spans, test, grain, &none);
+	r->spans.retiring = &r->retiring;
 	r->pool = cbs_test_create(test, &config);
 	return r;
 }
@@ -35,7 +36,7 @@ void cbs_rig_verify(struct cbs_rig *r)
 	struct cbs_range run = {}, got;
 	u64 addr = 0;
 
-	KUNIT_ASSERT_EQ(r->test, stats.total, cbs_model_stats(&r->spans).size);
+	KUNIT_ASSERT_EQ(r->test, stats.total, cbs_model_total(&r->spans));
 	KUNIT_ASSERT_EQ(r->test, stats.free, want.size);
 	KUNIT_ASSERT_EQ(r->test, stats.largest, want.largest);
 	KUNIT_ASSERT_EQ(r->test, stats.ranges, want.ranges);
@@ -107,6 +108,20 @@ bool cbs_rig_remove(struct cbs_rig *r, struct cbs_range range)
 }
 EXPORT_SYMBOL_GPL(cbs_rig_remove);
 
+bool cbs_rig_retire(struct cbs_rig *r, struct cbs_range range)
+{
+	int ret = cbs_pool_retire(r->pool, range.base, cbs_range_size(&range));
+	struct cbs_model open = r->spans;
+
+	/* Asking again needs no memory. */
+	cbs_model_drop_retiring(&open, &r->spans);
+	if (!cbs_rig_judge(r, min(ret, 0), 0, cbs_model_any(&open, range)))
+		return false;
+	KUNIT_ASSERT_EQ(r->test, ret, cbs_model_retire(&r->free, &r->spans, range));
+	return true;
+}
+EXPORT_SYMBOL_GPL(cbs_rig_retire);
+
 bool cbs_rig_alloc(struct cbs_rig *r, const struct cbs_request *req)
 {
 	struct cbs_request plain = { .size = req->size };
@@ -133,6 +148,8 @@ bool cbs_rig_alloc_at(struct cbs_rig *r, struct cbs_range range)
 	int err = cbs_pool_alloc_at(r->pool, range.base, cbs_range_size(&range), any_gfp());
 	int want = cbs_model_one_run(&r->spans, range) ? want_free(r, range) : -ERANGE;
 
+	if (cbs_model_retiring(&r->spans, range))
+		want = -EBUSY;
 	if (!cbs_rig_judge(r, err, want, !r->backed))
 		return false;
 	allocated(r, range);
@@ -201,14 +218,14 @@ static void freed(struct cbs_rig *r, unsigned int index, struct cbs_range part)
 		r->live[r->nr_live++] = (struct cbs_range){ whole.base, part.base };
 	if (part.limit < whole.limit)
 		r->live[r->nr_live++] = (struct cbs_range){ part.limit, whole.limit };
-	cbs_model_add(&r->free, part);
+	cbs_model_free(&r->free, &r->spans, part);
 }
 
 bool cbs_rig_resize(struct cbs_rig *r, unsigned int index, u64 size)
 {
 	struct cbs_range *live = &r->live[index];
 	struct cbs_range more = { live->limit, live->base + size };
-	struct cbs_range grown = { live->base, more.limit };
+	struct cbs_range grown = { live->limit - r->free.grain, more.limit };
 	struct cbs_range less = { more.limit, more.base };
 	int err = cbs_pool_resize(r->pool, live->base, cbs_range_size(live), size, any_gfp());
 
@@ -293,6 +310,9 @@ void cbs_rig_probe(struct cbs_rig *r, struct cbs_range range)
 
 	KUNIT_ASSERT_EQ(r->test, cbs_pool_is_free(r->pool, range.base, size),
 			cbs_model_all(&r->free, range));
+	/* A retiring span may not notice a double free. */
+	if (cbs_model_retiring(&r->spans, range))
+		return;
 	if (!cbs_model_one_run(&r->spans, range))
 		want = -ERANGE;
 	else if (cbs_model_any(&r->free, range))

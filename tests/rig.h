@@ -18,6 +18,7 @@ struct cbs_rig {
 	/* If set, for partial frees. Requests name their own. */
 	struct cbs_prealloc *prealloc;
 	struct cbs_model free, spans;
+	struct cbs_retiring retiring;
 	struct cbs_range live[MODEL_GRAINS];
 	unsigned int nr_live;
 	unsigned long failures;
@@ -32,6 +33,7 @@ bool cbs_rig_judge(struct cbs_rig *r, int err, int want, bool needs_memory);
 /* These return whether the pool changed. An @index is into r->live. */
 bool cbs_rig_add(struct cbs_rig *r, struct cbs_range range);
 bool cbs_rig_remove(struct cbs_rig *r, struct cbs_range range);
+bool cbs_rig_retire(struct cbs_rig *r, struct cbs_range range);
 bool cbs_rig_alloc(struct cbs_rig *r, const struct cbs_request *req);
 bool cbs_rig_alloc_at(struct cbs_rig *r, struct cbs_range range);
 bool cbs_rig_scatter(struct cbs_rig *r, const struct cbs_request *req, unsigned int max_pieces);
@@ -46,6 +48,7 @@ void cbs_rig_probe(struct cbs_rig *r, struct cbs_range range);
 
 /* random.c */
 struct cbs_request cbs_rig_random_request(struct cbs_rig *r);
+void cbs_rig_random_retire(struct cbs_rig *r);
 void cbs_rig_random_use(struct cbs_rig *r);
 void cbs_rig_random_step(struct cbs_rig *r);
 

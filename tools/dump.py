@@ -20,7 +20,7 @@ RANGE = re.compile(rf"(?<![\w-])(span\s+)?{ADDRESS}-{ADDRESS}\s+([0-9]{{1,20}})(
 # As cbs prints it, at the end of a line that was cut.
 STUMP = re.compile(r"(?:^|\s)(?:span(?:\s+0x?[0-9a-fx-]*)?|0x[0-9a-fx-]*(?:\s+\d+\s+l[a-z]*)?)$")
 NUMBERS = ("grain", "total", "used", "peak_used", "free", "largest", "ranges", "listed",
-           "takeovers", "lost", "metadata", "misuses")
+           "takeovers", "lost", "metadata", "misuses", "retiring", "retiring_pending")
 STAT = re.compile(rf"(?<![\w-])(?:({'|'.join(NUMBERS)}|ranges_from_[0-9]{{1,20}}|failures_[a-z_]+|"
                   r"last_failure_(?:size|align|phase|boundary|free|largest)):\s+([0-9]{1,20})|"
                   r"(last_failure|last_failure_fit):\s+([a-z_]+)|"
@@ -103,8 +103,13 @@ class Dump:
             return f"the free range at {addr:#x} lies in no span"
         return None
 
+    def total(self) -> int:
+        """What the spans give for 'total', which leaves out the retired addresses that are free."""
+        return (self.spans.size - self.stats.get("retiring", 0) +
+                self.stats.get("retiring_pending", 0))
+
     def differences(self) -> list[str]:
-        found = {"total": self.spans.size, "free": self.free.size, "ranges": len(self.free)}
+        found = {"total": self.total(), "free": self.free.size, "ranges": len(self.free)}
         # The largest says nothing new unless the others agree.
         if all(self.stats.get(key, value) == value for key, value in found.items()):
             found = {"largest": self.free.largest}
@@ -121,7 +126,7 @@ class Dump:
         if not self.free and not self.has_ranges and "ranges" not in self.stats:
             return ("the dump has no free ranges, and no statistics to show that the pool is "
                     "full. Give the 'ranges' or the 'stats' file too")
-        if self.spans.size < self.stats.get("total", 0) or (
+        if self.total() < self.stats.get("total", 0) or (
                 len(self.free) < self.stats.get("ranges", 0) and
                 self.free.size < self.stats.get("free", self.free.size + 1)):
             return (f"the dump is cut short or has lost lines: {differences}. A pool that is in "

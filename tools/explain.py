@@ -115,6 +115,10 @@ def troubles(stats: dict[str, int]) -> Iterator[str]:
     if stats.get("lost"):
         yield (f"The pool has lost {exact(stats['lost'])}, because something wrote to free memory "
                "that held the emergency list. Look for a use after free, by the CPU or the device.")
+    if stats.get("retiring_pending"):
+        yield (f"The driver has retired {exact(stats.get('retiring', 0))}, of which "
+               f"{exact(stats['retiring_pending'])} is still allocated. Those addresses leave "
+               "the pool as they are freed. The debugfs file 'retiring' lists them.")
     if stats.get("misuses"):
         yield (f"The pool has refused {counted(stats['misuses'], 'call')} as the driver's "
                "mistake, such as a double free or a bad argument. The kernel's log names the "

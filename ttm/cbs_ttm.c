@@ -39,12 +39,6 @@ static u64 bytes(u64 pages)
 	return pages << PAGE_SHIFT;
 }
 
-/* The page after the last that @place allows. */
-static u64 limit_of(const struct ttm_resource_manager *man, const struct ttm_place *place)
-{
-	return min_not_zero((u64)place->lpfn, (u64)man->size);
-}
-
 static int cbs_ttm_alloc(struct ttm_resource_manager *man, struct ttm_buffer_object *bo,
 			 const struct ttm_place *place, struct ttm_resource **res)
 {
@@ -52,7 +46,8 @@ static int cbs_ttm_alloc(struct ttm_resource_manager *man, struct ttm_buffer_obj
 		.size = bo->base.size,
 		.align = bytes(bo->page_alignment),
 		.window_base = bytes(place->fpfn),
-		.window_limit = bytes(limit_of(man, place)),
+		/* A driver may lower man->size. That limits only new buffers with no lpfn. */
+		.window_limit = bytes(place->lpfn ?: man->size),
 		.fit = place->flags & TTM_PL_FLAG_TOPDOWN ? CBS_FIT_LAST : CBS_FIT_BEST,
 	};
 	struct ttm_range_mgr_node *node;
@@ -98,7 +93,7 @@ static bool cbs_ttm_intersects(struct ttm_resource_manager *man, struct ttm_reso
 {
 	u64 first = extent_of(res)->start;
 
-	return first < limit_of(man, place) && first + PFN_UP(size) > place->fpfn;
+	return first + PFN_UP(size) > place->fpfn && (!place->lpfn || first < place->lpfn);
 }
 
 /* Whether @res lies within @place, and so need not move. */
@@ -107,7 +102,7 @@ static bool cbs_ttm_compatible(struct ttm_resource_manager *man, struct ttm_reso
 {
 	u64 first = extent_of(res)->start;
 
-	return first >= place->fpfn && first + PFN_UP(size) <= limit_of(man, place);
+	return first >= place->fpfn && (!place->lpfn || first + PFN_UP(size) <= place->lpfn);
 }
 
 static void print_line(void *printer, const char *line)
@@ -139,7 +134,8 @@ static const struct ttm_resource_manager_func cbs_ttm_func = {
  * Call this in place of ttm_range_man_init(). A buffer gets contiguous pages
  * between its place's ``fpfn`` and ``lpfn``, at a multiple of its
  * ``page_alignment``. The manager uses best fit, or the highest address that fits
- * if the place has %TTM_PL_FLAG_TOPDOWN.
+ * if the place has %TTM_PL_FLAG_TOPDOWN. If the driver lowers the manager's ``size``,
+ * new buffers whose place has no ``lpfn`` stay below it, and no buffer has to move.
  *
  * Each resource is a &struct ttm_range_mgr_node. A driver may read the ``start``
  * and ``size`` of its ``mm_nodes[0]``, but that node is in no &struct drm_mm.
@@ -195,9 +191,8 @@ EXPORT_SYMBOL_GPL(cbs_ttm_init);
  * @bdev: The device.
  * @type: As given to cbs_ttm_init(). A type that has no manager is ignored.
  *
- * Call this in place of ttm_range_man_fini(), once the buffers of @type are gone.
- * TTM warns of any that remain, and evicts them. A pinned one cannot be evicted:
- * it is logged as a leak, and must not be freed afterwards.
+ * Call this in place of ttm_range_man_fini(). It evicts the buffers of @type that remain.
+ * A pinned one cannot be evicted: it is logged as a leak, and must not be freed afterwards.
  *
  * Context: Process context, where %GFP_KERNEL is allowed.
  * Return: 0, -EINVAL if there is no such type or its manager is of another kind,
@@ -217,7 +212,8 @@ int cbs_ttm_fini(struct ttm_device *bdev, unsigned int type)
 	if (man->func != &cbs_ttm_func)
 		return -EINVAL;
 
-	ttm_resource_manager_set_used(man, false);
+	/* ttm_resource_manager_set_used() would WARN of the buffers that are about to go. */
+	man->use_type = false;
 	err = ttm_resource_manager_evict_all(bdev, man);
 	if (err)
 		return err;

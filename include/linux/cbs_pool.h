@@ -137,7 +137,8 @@ struct cbs_request {
 
 /**
  * struct cbs_pool_stats - The state of a pool at one moment.
- * @total: The total size of the spans, in bytes.
+ * @total: The total size of the spans, in bytes. Retired addresses count only while
+ *	they are allocated.
  * @free: The number of free bytes.
  * @largest: The size of the largest free range, in bytes.
  * @ranges: The number of free ranges, including the listed ones.
@@ -169,6 +170,7 @@ int cbs_pool_add(struct cbs_pool *pool, u64 base, u64 size);
 int cbs_pool_add_span(struct cbs_pool *pool, const struct cbs_span *span);
 int cbs_pool_remove(struct cbs_pool *pool, u64 base, u64 size);
 int cbs_pool_exclude(struct cbs_pool *pool, u64 base, u64 size);
+int cbs_pool_retire(struct cbs_pool *pool, u64 base, u64 size);
 int cbs_pool_drain(struct cbs_pool *pool);
 int cbs_pool_prealloc(struct cbs_pool *pool, struct cbs_prealloc *prealloc, unsigned int count,
 		      gfp_t gfp);
@@ -180,6 +182,8 @@ int cbs_pool_alloc_mapped(struct cbs_pool *pool, u64 size, gfp_t gfp, struct cbs
 int cbs_pool_alloc_at(struct cbs_pool *pool, u64 addr, u64 size, gfp_t gfp);
 int cbs_pool_alloc_wait(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp,
 			long timeout, u64 *addr);
+int cbs_pool_alloc_wait_uninterruptible(struct cbs_pool *pool, const struct cbs_request *req,
+					gfp_t gfp, long timeout, u64 *addr);
 int cbs_pool_alloc_scatter(struct cbs_pool *pool, const struct cbs_request *req, gfp_t gfp,
 			   struct cbs_range *pieces, unsigned int max_pieces);
 int cbs_pool_resize(struct cbs_pool *pool, u64 addr, u64 size, u64 new_size, gfp_t gfp);

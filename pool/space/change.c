@@ -52,12 +52,17 @@ int cbs_space_alloc(struct cbs_pool *pool, struct cbs_progress *progress, const 
 	return -EINPROGRESS;
 }
 
+static bool is_retiring(const struct cbs_pool *pool, struct cbs_range range)
+{
+	return unlikely(pool->retiring.count) && cbs_tree_overlap(&pool->retiring, range);
+}
+
 int cbs_space_alloc_at(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range range)
 {
 	struct cbs_spot spot;
 
 	if (!cbs_space_span(pool, range))
-		return -ERANGE;
+		return is_retiring(pool, range) ? -EBUSY : -ERANGE;
 	if (!cbs_core_holds(&pool->free, range.base, range.limit, &spot))
 		return -EBUSY;
 	return take(pool, supply, &spot, range);
@@ -74,49 +79,42 @@ int cbs_space_delete(struct cbs_pool *pool, struct cbs_range range, gfp_t gfp)
 	return cbs_core_take(&pool->free, spot.block, range.base, range.limit, gfp);
 }
 
-/* Tell whoever looks for room that the free range which holds @addr is new, or has grown. */
-void cbs_space_announce(struct cbs_pool *pool, u64 addr)
-{
-	struct cbs_spot spot;
-
-	if (!cbs_core_find(&pool->free, addr, addr + 1, &spot))
-		return;
-	cbs_searches_tell(pool, &spot.range);
-	cbs_waiters_offer(pool, &spot.range);
-}
-
 /* Whether @whole may be an allocation, as far as the pool can tell. */
-int cbs_space_check_allocated(struct cbs_pool *pool, struct cbs_range whole)
+static int check_allocated(struct cbs_pool *pool, struct cbs_range whole)
 {
-	struct cbs_spot spot;
-
-	if (!cbs_space_span(pool, whole))
-		return -ERANGE;
-	if (cbs_core_find(&pool->free, whole.base, whole.limit, &spot))
-		return -EEXIST;
-	return pool->debug ? cbs_debug_check(pool, whole) : 0;
+	return cbs_space_check_spans(pool, whole) ?: pool->debug ? cbs_debug_check(pool, whole) : 0;
 }
 
-/* Whether a free of what ends or begins at @edge would merge with the byte @beyond. */
-static bool merges_at(struct cbs_pool *pool, u64 edge, u64 beyond)
+/* Make @range free, leaving @remnants pieces of the allocation that it was part of. */
+int cbs_space_give_back(struct cbs_pool *pool, struct cbs_range range, int remnants, gfp_t gfp)
 {
-	struct cbs_spot spot;
+	int err = is_retiring(pool, range) ? cbs_retiring_give_back(pool, range, gfp) :
+					     cbs_space_insert(pool, range, gfp);
 
-	return !cbs_is_bank_edge(&pool->free, edge) &&
-	       cbs_core_find(&pool->free, beyond, beyond + 1, &spot);
+	if (unlikely(err))
+		return err;
+	cbs_space_uncount(pool, remnants);
+	if (unlikely(pool->debug))
+		cbs_debug_free(pool, range, gfp);
+	return 0;
+}
+
+/* cbs_space_free() in a pool that keeps records, or of a range that is not in one span. */
+int cbs_space_free_checked(struct cbs_pool *pool, struct cbs_range range)
+{
+	return check_allocated(pool, range) ?: cbs_space_give_back(pool, range, 0, CBS_GFP_ATOMIC);
 }
 
 int cbs_space_free_part(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range whole,
 			struct cbs_range part)
 {
 	int remnants = cbs_range_remnants(&whole, part.base, part.limit);
-	int merges = 0, err = cbs_space_check_allocated(pool, whole);
+	int merges = 0, err = check_allocated(pool, whole);
 
 	if (err)
 		return err;
-	if (pool->unbacked_size)
-		merges = (part.base && merges_at(pool, part.base, part.base - 1)) +
-			 merges_at(pool, part.limit, part.limit);
+	if (pool->unbacked_size && !is_retiring(pool, part))
+		merges = cbs_core_merges(&pool->free, part);
 	/* L gains the remnants less one, and F gains one less the merges. */
 	err = cbs_reserve_ensure(pool, supply, remnants - merges);
 	if (err)
@@ -132,11 +130,11 @@ int cbs_space_resize(struct cbs_pool *pool, struct cbs_supply *supply, struct cb
 	if (new.limit < old.limit)
 		return cbs_space_free_part(pool, supply, old,
 					   (struct cbs_range){ new.limit, old.limit });
-	err = cbs_space_check_allocated(pool, old);
+	err = check_allocated(pool, old);
 	if (err || new.limit == old.limit)
 		return err;
 	/* This takes the low end of a free range, so it needs no block. */
-	if (!cbs_space_span(pool, new) ||
+	if (!cbs_space_span(pool, (struct cbs_range){ old.limit - 1, new.limit }) ||
 	    cbs_space_delete(pool, (struct cbs_range){ old.limit, new.limit },
 			     cbs_supply_atomic(supply)))
 		return -EBUSY;

@@ -62,18 +62,18 @@ void cbs_nodes_link(struct rb_root *root, struct cbs_node *node)
  */
 static unsigned int keep_gaps(const struct cbs_filter *filter, struct cbs_range *range)
 {
-	const struct cbs_color_filter *f = container_of(filter, struct cbs_color_filter, filter);
-	struct neighbours n = neighbours_of(&f->nodes->root, range->base, false);
+	const struct cbs_nodes *nodes = filter->owner;
+	struct neighbours n = neighbours_of(&nodes->root, range->base, false);
 	struct cbs_node *below = n.below, *above = n.above;
-	u64 gap = f->nodes->gap;
 
 	/* A scan's hole has nodes in it, and so has a range whose node is being removed. */
 	if (above && above->addr < range->limit)
-		above = cbs_nodes_first(&f->nodes->root, range->limit, U64_MAX);
-	if (below && below->color != f->color)
-		range->base = max(range->base, cbs_add_capped(below->addr + below->size, gap));
-	if (above && above->color != f->color)
-		range->limit = min(range->limit, above->addr - min(above->addr, gap));
+		above = neighbours_of(&nodes->root, range->limit, true).above;
+	if (below && below->color != filter->key)
+		range->base = max(range->base,
+				  cbs_add_capped(below->addr + below->size, nodes->gap));
+	if (above && above->color != filter->key)
+		range->limit = min(range->limit, above->addr - min(above->addr, nodes->gap));
 	return n.steps;
 }
 
@@ -89,7 +89,7 @@ void cbs_nodes_unlink(struct cbs_nodes *nodes, struct cbs_node *node)
 	struct cbs_node *below, *above;
 
 	rb_erase(&node->rb, &nodes->root);
-	if (likely(hlist_empty(&pool->searches)) || !nodes->gap)
+	if (!nodes->gap || (hlist_empty(&pool->searches) && !pool->free.tree.hinted))
 		return;
 	gap.base -= min(gap.base, nodes->gap);
 	gap.limit = cbs_add_capped(gap.limit, nodes->gap);
@@ -97,17 +97,21 @@ void cbs_nodes_unlink(struct cbs_nodes *nodes, struct cbs_node *node)
 	above = cbs_nodes_first(&nodes->root, node->addr, gap.limit);
 	gap.base = below ? below->addr + below->size : gap.base;
 	gap.limit = above ? above->addr : gap.limit;
-	/* The searches have been told of the range that the node's addresses are in now. */
+	/* The searches and the hints know of the range that the node's addresses are in now. */
 	cbs_core_find(&pool->free, node->addr, node->addr + 1, &spot);
-	if (!cbs_range_holds(&spot.range, gap.base, gap.limit))
-		cbs_searches_note_gap(pool, gap);
+	if (cbs_range_holds(&spot.range, gap.base, gap.limit))
+		return;
+	cbs_searches_note_gap(pool, gap);
+	cbs_hints_forget(&pool->free.tree, nodes, gap);
 }
 
 /* Make @q one for a node of @color. It then points to @filter. */
-void cbs_color_query(struct cbs_query *q, struct cbs_color_filter *filter,
+void cbs_color_query(struct cbs_query *q, struct cbs_filter *filter,
 		     const struct cbs_nodes *nodes, unsigned long color)
 {
-	*filter = (struct cbs_color_filter){ { keep_gaps }, nodes, color };
-	if (nodes->gap)
-		q->filter = &filter->filter;
+	*filter = (struct cbs_filter){ keep_gaps, nodes, color };
+	if (!nodes->gap)
+		return;
+	q->filter = filter;
+	q->may_miss = true;
 }

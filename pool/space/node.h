@@ -7,13 +7,6 @@
 
 #include "../pool.h"
 
-/* Keeps a new node of @color away from the unlike ones among @nodes. */
-struct cbs_color_filter {
-	struct cbs_filter filter;
-	const struct cbs_nodes *nodes;
-	unsigned long color;
-};
-
 static inline struct cbs_node *cbs_node_of(const struct rb_node *rb)
 {
 	return rb_entry_safe((struct rb_node *)rb, struct cbs_node, rb);
@@ -29,7 +22,7 @@ struct cbs_node *cbs_nodes_first(const struct rb_root *root, u64 base, u64 limit
 struct cbs_node *cbs_nodes_last(const struct rb_root *root, u64 base, u64 limit);
 void cbs_nodes_link(struct rb_root *root, struct cbs_node *node);
 void cbs_nodes_unlink(struct cbs_nodes *nodes, struct cbs_node *node);
-void cbs_color_query(struct cbs_query *q, struct cbs_color_filter *filter,
+void cbs_color_query(struct cbs_query *q, struct cbs_filter *filter,
 		     const struct cbs_nodes *nodes, unsigned long color);
 
 /* scan.c */

@@ -64,7 +64,7 @@ int cbs_reserve_refill(struct cbs_pool *pool, struct cbs_supply *supply, long gr
 	 */
 	if (most < pool->allocs_and_spans && !pool->free.listed.lost)
 		pool->allocs_and_spans = min_t(unsigned long, pool->allocs_and_spans,
-					       most + pool->spans.count);
+					       most + pool->spans.count + pool->retiring.count);
 	shortfall = cbs_reserve_shortfall(pool, growth);
 	if (shortfall <= 0)
 		return 0;

@@ -10,7 +10,6 @@
  */
 
 #include "node.h"
-#include "space.h"
 
 /* The candidate that holds @addr, or NULL. */
 static struct cbs_node *candidate_at(struct cbs_scan *scan, u64 addr)
@@ -47,31 +46,45 @@ static void choose_victims(struct cbs_scan *scan, u64 size)
 	scan->evict.limit = above && above->color != scan->color ? high : limit;
 }
 
-/* Make @node a candidate. Returns whether @q now fits, in the hole that its run would make. */
-bool cbs_scan_join(struct cbs_scan *scan, const struct cbs_query *q, struct cbs_node *node)
+/* Whether @q fits in the hole that the run of @node would make in @span. */
+static bool join(struct cbs_scan *scan, const struct cbs_query *q, struct cbs_node *node,
+		 const struct cbs_range *span)
 {
 	const struct rb_root *root = &scan->nodes->root;
-	struct cbs_pool *pool = scan->nodes->pool;
 	struct cbs_range hole = cbs_node_range(node);
-	struct cbs_block *span = cbs_space_span(pool, hole);
 	struct cbs_node *other;
 
-	if (!span)
-		return false;
-	widen(pool, &span->range, &hole);
-	other = hole.base > span->range.base ? candidate_at(scan, hole.base - 1) : NULL;
+	widen(scan->nodes->pool, span, &hole);
+	other = hole.base > span->base ? candidate_at(scan, hole.base - 1) : NULL;
 	if (other)
 		hole.base = min(hole.base, other->hole.base);
-	other = hole.limit < span->range.limit ? candidate_at(scan, hole.limit) : NULL;
+	other = hole.limit < span->limit ? candidate_at(scan, hole.limit) : NULL;
 	if (other)
 		hole.limit = max(hole.limit, other->hole.limit);
-	node->scan = scan->id;
+	/* A node that reaches beyond the span may have kept the hole of another. */
+	hole = cbs_range_common(&hole, span);
 	node->hole = hole;
 	cbs_nodes_first(root, hole.base, hole.limit)->hole = hole;
 	cbs_nodes_last(root, hole.base, hole.limit)->hole = hole;
+	return cbs_fits(q, &hole, &scan->addr, CBS_ALL_STEPS);
+}
 
-	if (!cbs_fits(q, &hole, &scan->addr, CBS_ALL_STEPS))
-		return false;
-	choose_victims(scan, q->size);
-	return true;
+/* Make @node a candidate. Returns whether @q now fits. */
+bool cbs_scan_join(struct cbs_scan *scan, const struct cbs_query *q, struct cbs_node *node)
+{
+	struct cbs_range left = cbs_node_range(node);
+	struct cbs_block *span;
+
+	node->scan = scan->id;
+	/* It lies in one span, unless some of its addresses are retired. */
+	while ((span = cbs_tree_overlap(&scan->nodes->pool->spans, left))) {
+		if (join(scan, q, node, &span->range)) {
+			choose_victims(scan, q->size);
+			return true;
+		}
+		left.base = span->range.limit;
+		if (!cbs_range_empty(&left))
+			cbs_hook_exempt();
+	}
+	return false;
 }

@@ -57,7 +57,8 @@ static void start(struct cbs_pool *pool, const struct cbs_query *q, struct cbs_s
 	s->q = *q;
 	s->q.size = q->align;
 	s->q.fit = cbs_query_down(q) ? CBS_FIT_LAST : CBS_FIT_FIRST;
-	s->q.order = __ffs64(q->align);
+	cbs_query_summarise(&s->q, pool->free.grain);
+	/* The size will grow. */
 	s->q.may_miss = q->align > pool->free.grain;
 	cbs_search_start(&s->search, &s->q);
 }

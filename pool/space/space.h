@@ -13,8 +13,10 @@
 #define _CBS_POOL_SPACE_SPACE_H
 
 #include "../../set/spans.h"
+#include "bank.h"
 #include "debug.h"
 #include "reserve.h"
+#include "retire.h"
 #include "waiters.h"
 
 /**
@@ -33,14 +35,14 @@ struct cbs_progress {
  * struct cbs_span_change - The addition of a span, or the removal of a range from the spans.
  * @range: The span or the range.
  * @bank: The new span's bank, or NULL if it may merge. If it is added, the pool owns this.
- * @whole: Whether all of the range to remove must be in the pool.
- * @fresh: A block for the tree of spans, if the caller could get one.
+ * @how: The kind of removal.
+ * @fresh: Blocks for spans: those that the caller could get, and then those to free.
  * @stock: What the set needs for the new span.
  */
 struct cbs_span_change {
 	struct cbs_range range;
 	struct cbs_bank *bank;
-	bool whole;
+	enum { CBS_REMOVE, CBS_EXCLUDE, CBS_RETIRE } how;
 	struct cbs_spares fresh;
 	struct cbs_stock stock;
 };
@@ -65,18 +67,14 @@ struct cbs_scatter {
 /* span.c */
 int cbs_space_add(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_span_change *c);
 int cbs_space_remove(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_span_change *c);
-bool cbs_space_lacks_list(const struct cbs_pool *pool, const struct cbs_bank *bank);
-struct cbs_span cbs_space_describe(const struct cbs_pool *pool, const struct cbs_block *span,
-				   struct cbs_range part);
-void cbs_space_drop_banks(struct cbs_pool *pool);
 
 /* change.c */
 int cbs_space_alloc(struct cbs_pool *pool, struct cbs_progress *progress, const struct cbs_query *q,
 		    u64 *addr);
 int cbs_space_alloc_at(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range range);
 int cbs_space_delete(struct cbs_pool *pool, struct cbs_range range, gfp_t gfp);
-void cbs_space_announce(struct cbs_pool *pool, u64 addr);
-int cbs_space_check_allocated(struct cbs_pool *pool, struct cbs_range whole);
+int cbs_space_give_back(struct cbs_pool *pool, struct cbs_range range, int remnants, gfp_t gfp);
+int cbs_space_free_checked(struct cbs_pool *pool, struct cbs_range range);
 int cbs_space_free_part(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range whole,
 			struct cbs_range part);
 int cbs_space_resize(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_range old,
@@ -91,7 +89,7 @@ void cbs_space_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats);
 void cbs_space_record_failure(struct cbs_pool *pool, const struct cbs_request *req, int err);
 bool cbs_space_valid(struct cbs_pool *pool);
 
-/* The span that holds all of @range, or NULL. */
+/* The span that holds all of @range, or NULL. Retiring ones do not count. */
 static __always_inline struct cbs_block *cbs_space_span(const struct cbs_pool *pool,
 							struct cbs_range range)
 {
@@ -152,24 +150,26 @@ static __always_inline void cbs_space_freed(struct cbs_pool *pool, struct cbs_ra
 		cbs_space_announce(pool, range.base);
 }
 
-/* Make @range free, leaving @remnants pieces of the allocation that it was part of. */
-static __always_inline int cbs_space_give_back(struct cbs_pool *pool, struct cbs_range range,
-					       int remnants, gfp_t gfp)
+/* Add @range, which lies in one span, to the free ranges. */
+static __always_inline int cbs_space_insert(struct cbs_pool *pool, struct cbs_range range,
+					    gfp_t gfp)
 {
 	int err = cbs_core_insert(&pool->free, range.base, range.limit, gfp);
 
-	if (unlikely(err))
-		return err;
+	if (likely(!err))
+		cbs_space_freed(pool, range);
+	return err;
+}
+
+/* An allocation has been freed, but for @remnants pieces. */
+static __always_inline void cbs_space_uncount(struct cbs_pool *pool, int remnants)
+{
 	/* A caller who frees in other units than it allocates upsets the count. */
-	if (unlikely(pool->free.tree.size == pool->spans.size))
+	if (unlikely(pool->free.tree.size == pool->total))
 		pool->allocs_and_spans = pool->spans.count;
 	else
 		pool->allocs_and_spans = max(pool->allocs_and_spans + remnants,
 					     cbs_space_ranges(pool) + 1) - 1;
-	if (unlikely(pool->debug))
-		cbs_debug_free(pool, range, gfp);
-	cbs_space_freed(pool, range);
-	return 0;
 }
 
 /* Free a whole allocation. */
@@ -177,17 +177,17 @@ static __always_inline int cbs_space_free(struct cbs_pool *pool, struct cbs_rang
 {
 	int err;
 
-	if (unlikely(pool->debug))
-		err = cbs_space_check_allocated(pool, range);
-	else
-		err = likely(cbs_space_span(pool, range)) ? 0 : -ERANGE;
-	if (unlikely(err))
-		return err;
-	/* A pool with bits keeps no records, and needs no count of its allocations. */
-	if (!cbs_core_insert_short(&pool->free, range))
-		return cbs_space_give_back(pool, range, 0, CBS_GFP_ATOMIC);
-	cbs_space_freed(pool, range);
-	return 0;
+	if (unlikely(pool->debug || !cbs_space_span(pool, range)))
+		return cbs_space_free_checked(pool, range);
+	/* A pool with bits needs no count of its allocations. */
+	if (cbs_core_insert_short(&pool->free, range)) {
+		cbs_space_freed(pool, range);
+		return 0;
+	}
+	err = cbs_space_insert(pool, range, CBS_GFP_ATOMIC);
+	if (likely(!err))
+		cbs_space_uncount(pool, 0);
+	return err;
 }
 
 #endif /* _CBS_POOL_SPACE_SPACE_H */

@@ -1,24 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * The spans: the addresses that belong to a pool, and the banks that they are of. A change
- * to them takes one hold of the lock, however many spans it covers.
+ * Changing the spans: the addresses that belong to a pool. A change takes one hold of the
+ * lock, however many spans it covers.
  */
 
-#include <linux/sched.h>
-#include <linux/slab.h>
-
 #include "space.h"
-
-static bool has_list(const struct cbs_pool *pool, const struct cbs_bank *bank)
-{
-	return bank ? bank->list.grain : cbs_core_backed(&pool->free);
-}
-
-/* Whether a span of @bank, which may be NULL, makes the pool reserve for its allocations. */
-bool cbs_space_lacks_list(const struct cbs_pool *pool, const struct cbs_bank *bank)
-{
-	return !has_list(pool, bank) && !cbs_spans_bring_memory(&pool->free);
-}
 
 /* Set pool->span_blocks for the spans, and for @size bytes in @count spans more. */
 static void plan_blocks(struct cbs_pool *pool, u64 size, unsigned int count)
@@ -27,49 +13,30 @@ static void plan_blocks(struct cbs_pool *pool, u64 size, unsigned int count)
 					     pool->spans.count + count);
 }
 
+/* Put a span in pool->spans, or if some of it is @pending in pool->retiring. */
 static void insert_span(struct cbs_pool *pool, struct cbs_range range, struct cbs_bank *bank,
-			struct cbs_spares *fresh)
+			u64 pending, struct cbs_spares *fresh)
 {
+	struct cbs_tree *tree = pending ? &pool->retiring : &pool->spans;
 	struct cbs_block *span;
 
-	cbs_spares_move(&pool->spans.spares, fresh);
-	span = cbs_tree_insert(&pool->spans, cbs_tree_locate(&pool->spans, range.base), range);
-	cbs_lists_add_span(&pool->free, span, bank);
+	cbs_spares_push(&tree->spares, cbs_spares_pop(fresh));
+	span = cbs_tree_insert(tree, cbs_tree_locate(tree, range.base), range);
+	cbs_span_block(span)->bank = bank;
+	cbs_span_block(span)->pending = pending;
+	if (!pending)
+		cbs_lists_add_span(&pool->free, span);
 	pool->allocs_and_spans++;
 }
 
-static void erase_span(struct cbs_pool *pool, struct cbs_block *span)
+/* Its block goes to @fresh. */
+static void erase_span(struct cbs_pool *pool, struct cbs_block *span, struct cbs_spares *fresh)
 {
 	cbs_lists_remove_span(&pool->free, span);
 	cbs_tree_erase(&pool->spans, span);
-	cbs_spares_trim(&pool->spans.spares, 0);
+	cbs_spares_move(fresh, &pool->spans.spares);
 	/* Parts that were freed as if whole may have used the count up. */
 	pool->allocs_and_spans -= !!pool->allocs_and_spans;
-}
-
-static void attach_bank(struct cbs_pool *pool, struct cbs_bank *bank)
-{
-	pool->free.spans = &pool->spans;
-	pool->nr_banks++;
-	if (has_list(pool, bank))
-		hlist_add_head(&bank->link, &pool->free.banks);
-}
-
-/* @size bytes of @bank, which may be NULL, have left the pool. */
-static void shrink_bank(struct cbs_pool *pool, struct cbs_bank *bank, u64 size)
-{
-	if (cbs_space_lacks_list(pool, bank))
-		pool->unbacked_size -= size;
-	if (!bank)
-		return;
-	bank->size -= size;
-	if (bank->size)
-		return;
-	if (has_list(pool, bank))
-		hlist_del(&bank->link);
-	pool->nr_banks--;
-	/* It holds the secret of its list. */
-	kfree_sensitive(bank);
 }
 
 /* Make sure of the blocks for one more span, which adds @size bytes, and @growth to F + L + S. */
@@ -89,7 +56,7 @@ static int reserve_for_span(struct cbs_pool *pool, struct cbs_supply *supply, u6
 static int reserve_for(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_span_change *c)
 {
 	u64 size = cbs_range_size(&c->range);
-	u64 unbacked = cbs_space_lacks_list(pool, c->bank) ? size : 0;
+	u64 unbacked = cbs_bank_lacks_list(pool, c->bank) ? size : 0;
 	int err;
 
 	/* The reserve counts on every free range having a block. */
@@ -114,7 +81,7 @@ int cbs_space_add(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_s
 	struct cbs_range merged = range;
 	int err;
 
-	if (above && above->range.base < range.limit)
+	if (cbs_space_overlap(pool, range))
 		return -EEXIST;
 	if (cbs_spans_too_large(&pool->free, pool->spans.size + cbs_range_size(&range)))
 		return -E2BIG;
@@ -135,13 +102,14 @@ int cbs_space_add(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_s
 	if (above)
 		merged.limit = above->range.limit;
 	if (below && above)
-		erase_span(pool, above);
+		erase_span(pool, above, &c->fresh);
 	if (below || above)
 		cbs_tree_resize(&pool->spans, below ?: above, merged, true);
 	else
-		insert_span(pool, range, bank, &c->fresh);
+		insert_span(pool, range, bank, 0, &c->fresh);
 	if (bank)
-		attach_bank(pool, bank);
+		cbs_bank_attach(pool, bank);
+	pool->total += cbs_range_size(&range);
 	plan_blocks(pool, 0, 0);
 
 	/* With the reserve or a list, this cannot fail. */
@@ -152,33 +120,26 @@ int cbs_space_add(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_s
 	return 0;
 }
 
-/* Find the first span that overlaps @range, and the @part of it that does. */
-static struct cbs_block *first_overlap(struct cbs_pool *pool, struct cbs_range range,
-				       struct cbs_range *part)
-{
-	struct cbs_block *span = cbs_tree_locate(&pool->spans, range.base).above;
-
-	if (!span || span->range.base >= range.limit || range.base == range.limit)
-		return NULL;
-	part->base = max(range.base, span->range.base);
-	part->limit = min(range.limit, span->range.limit);
-	return span;
-}
-
+/* Take @part out of @span. It has no free ranges, and @pending allocated bytes. */
 static void cut_span(struct cbs_pool *pool, struct cbs_block *span, struct cbs_range part,
-		     struct cbs_spares *fresh)
+		     u64 pending, struct cbs_spares *fresh)
 {
 	struct cbs_range low = { span->range.base, part.base };
 	struct cbs_range high = { part.limit, span->range.limit };
 	struct cbs_bank *bank = cbs_bank_of(span);
 
 	if (!cbs_range_size(&low) && !cbs_range_size(&high))
-		erase_span(pool, span);
+		erase_span(pool, span, fresh);
 	else
 		cbs_tree_resize(&pool->spans, span, cbs_range_size(&low) ? low : high, false);
 	if (cbs_range_size(&low) && cbs_range_size(&high))
-		insert_span(pool, high, bank, fresh);
-	shrink_bank(pool, bank, cbs_range_size(&part));
+		insert_span(pool, high, bank, 0, fresh);
+	if (pending)
+		insert_span(pool, part, bank, pending, fresh);
+	else
+		cbs_bank_shrink(pool, bank, cbs_range_size(&part));
+	pool->total -= cbs_range_size(&part) - pending;
+	pool->allocs_and_spans = max(pool->allocs_and_spans, cbs_space_ranges(pool));
 }
 
 /* Check that a removal is possible, and get the blocks for it. */
@@ -186,85 +147,80 @@ static int prepare_removal(struct cbs_pool *pool, struct cbs_supply *supply,
 			   struct cbs_span_change *c)
 {
 	struct cbs_range left = c->range, part;
-	bool splits = false, busy = false;
+	int remnants, blocks = 0, growth = 0;
 	struct cbs_block *span;
 	struct cbs_spot spot;
-	int growth = 0;
+	bool busy = false;
 	u64 size = 0;
 
-	for (; (span = first_overlap(pool, left, &part)); left.base = part.limit) {
+	for (; (span = cbs_space_overlap(pool, left)); left.base = part.limit) {
+		part = cbs_range_common(&span->range, &left);
 		size += cbs_range_size(&part);
-		/* Neither F nor S can grow but by a split, and then this is the only part. */
-		splits = cbs_range_remnants(&span->range, part.base, part.limit) == 2;
-		if (cbs_core_holds(&pool->free, part.base, part.limit, &spot))
-			growth = cbs_range_remnants(&spot.range, part.base, part.limit);
-		else
+		remnants = cbs_range_remnants(&span->range, part.base, part.limit);
+		if (cbs_span_block(span)->pending) {
 			busy = true;
+		} else if (c->how == CBS_RETIRE) {
+			/* Each cut makes one span more, or else splits a free range. */
+			blocks += remnants;
+			growth += remnants;
+		} else if (!cbs_core_holds(&pool->free, part.base, part.limit, &spot)) {
+			busy = true;
+		} else if (remnants == 2) {
+			blocks = 1;
+			growth = cbs_range_remnants(&spot.range, part.base, part.limit);
+		}
 	}
-	if (c->whole && size != cbs_range_size(&c->range))
+	if (c->how == CBS_REMOVE && size != cbs_range_size(&c->range))
 		return -ERANGE;
-	if (busy)
+	if (busy && c->how != CBS_RETIRE)
 		return -EBUSY;
-	if (!splits)
+	if (!blocks)
 		return 0;
-	return c->fresh.count ? reserve_for_span(pool, supply, 0, growth) : -ENOMEM;
+	return c->fresh.count >= blocks ? reserve_for_span(pool, supply, 0, growth) : -ENOMEM;
 }
 
-/* Take away what the pool has of a range. */
+/* Delete the free addresses of @part, and return the size of the others. */
+static u64 delete_free(struct cbs_pool *pool, struct cbs_range part)
+{
+	u64 pending = cbs_range_size(&part);
+	struct cbs_spot spot;
+
+	while (!cbs_range_empty(&part) &&
+	       cbs_core_find(&pool->free, part.base, part.limit, &spot)) {
+		spot.range = cbs_range_common(&spot.range, &part);
+		/* Only damage to a list can fail this, and lost addresses count as allocated. */
+		if (!cbs_space_delete(pool, spot.range, CBS_GFP_ATOMIC))
+			pending -= cbs_range_size(&spot.range);
+		part.base = spot.range.limit;
+	}
+	return pending;
+}
+
+/* Take away what the pool has of a range. Returns 1 if some of it is left retiring. */
 int cbs_space_remove(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_span_change *c)
 {
 	struct cbs_range left = c->range, part;
 	struct cbs_block *span;
+	u64 pending = 0;
 	int err;
 
 	cbs_hook_exempt();
 	err = prepare_removal(pool, supply, c);
 	if (err)
 		return err;
-	for (; (span = first_overlap(pool, left, &part)); left.base = part.limit) {
-		/* Only damage to a list can fail this. The parts before it stay removed. */
-		err = cbs_space_delete(pool, part, CBS_GFP_ATOMIC) ? -EBUSY : 0;
-		if (err)
+	for (; (span = cbs_tree_overlap(&pool->spans, left)); left.base = part.limit) {
+		part = cbs_range_common(&span->range, &left);
+		if (c->how == CBS_RETIRE) {
+			pending = delete_free(pool, part);
+		} else if (cbs_space_delete(pool, part, CBS_GFP_ATOMIC)) {
+			/* A list is damaged. The parts before this one stay removed. */
+			err = -EBUSY;
 			break;
-		cut_span(pool, span, part, &c->fresh);
-		pool->allocs_and_spans = max(pool->allocs_and_spans, cbs_space_ranges(pool));
+		}
+		cut_span(pool, span, part, pending, &c->fresh);
 	}
 	plan_blocks(pool, 0, 0);
 	cbs_spans_removed(&pool->free, &pool->spans, c->range);
 	cbs_waiters_wake_hopeless(pool);
-	return err;
-}
-
-/* The memory behind @part of @span. */
-struct cbs_span cbs_space_describe(const struct cbs_pool *pool, const struct cbs_block *span,
-				   struct cbs_range part)
-{
-	const struct cbs_backing *backing = &pool->free.list.backing;
-	struct cbs_span at = { backing->base, 0, backing->mem, backing->io, backing->base };
-	u64 offset;
-
-	if (cbs_bank_of(span))
-		at = cbs_bank_of(span)->span;
-	offset = part.base - at.base;
-	at.base = part.base;
-	at.size = cbs_range_size(&part);
-	at.dma += offset;
-	if (at.mem)
-		at.mem += offset;
-	if (at.io)
-		at.io += offset;
-	return at;
-}
-
-/* For a pool that nothing uses any more. This takes no lock, and yields the CPU. */
-void cbs_space_drop_banks(struct cbs_pool *pool)
-{
-	struct rb_node *node;
-
-	for (node = rb_first(&pool->spans.by_addr); node && pool->nr_banks; node = rb_next(node)) {
-		struct cbs_block *span = cbs_block_of(node);
-
-		shrink_bank(pool, cbs_bank_of(span), cbs_range_size(&span->range));
-		cond_resched();
-	}
+	return err ?: !!cbs_tree_overlap(&pool->retiring, c->range);
 }

@@ -10,15 +10,15 @@ void cbs_space_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats)
 
 	cbs_core_stats(&pool->free, &free);
 	*stats = (struct cbs_pool_stats){
-		.total = pool->spans.size,
+		.total = pool->total,
 		.free = free.size,
 		.largest = free.largest,
 		.ranges = free.ranges,
 		.listed = free.listed,
 		.lost = free.lost,
 		.metadata = sizeof(*pool) + cbs_core_bytes(&pool->free) +
-			    cbs_tree_bytes(&pool->spans) + cbs_debug_bytes(pool) +
-			    pool->nr_banks * sizeof(struct cbs_bank),
+			    cbs_tree_bytes(&pool->spans) + cbs_tree_bytes(&pool->retiring) +
+			    cbs_debug_bytes(pool) + pool->nr_banks * sizeof(struct cbs_bank),
 	};
 }
 
@@ -51,7 +51,8 @@ bool cbs_space_valid(struct cbs_pool *pool)
 	u64 addr;
 
 	cbs_hook_exempt();
-	if (!cbs_core_valid(&pool->free) || !cbs_tree_valid(&pool->spans))
+	if (!cbs_core_valid(&pool->free) || !cbs_tree_valid(&pool->spans) ||
+	    !cbs_retiring_valid(pool))
 		return false;
 	if (pool->unbacked_size && pool->allocs_and_spans < cbs_space_ranges(pool))
 		return false;

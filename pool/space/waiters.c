@@ -12,6 +12,7 @@
 
 #include <linux/sched.h>
 
+#include "search.h"
 #include "waiters.h"
 
 /* The steps that a call may spend on searches for others. A longer one is left to its waiter. */
@@ -67,7 +68,7 @@ static bool may_fit(struct cbs_pool *pool, const struct cbs_query *q, long *step
 }
 
 /* The free range @range is new, or has grown. */
-void cbs_waiters_offer(struct cbs_pool *pool, const struct cbs_range *range)
+static void offer(struct cbs_pool *pool, const struct cbs_range *range)
 {
 	struct cbs_waiter *waiter;
 	u64 addr;
@@ -80,6 +81,17 @@ void cbs_waiters_offer(struct cbs_pool *pool, const struct cbs_range *range)
 			return;
 		}
 	}
+}
+
+/* Tell whoever looks for room that the free range which holds @addr is new, or has grown. */
+void cbs_space_announce(struct cbs_pool *pool, u64 addr)
+{
+	struct cbs_spot spot;
+
+	if (!cbs_core_find(&pool->free, addr, addr + 1, &spot))
+		return;
+	cbs_searches_tell(pool, &spot.range);
+	offer(pool, &spot.range);
 }
 
 /* Call this after each attempt, and before the lock is dropped. */

@@ -35,7 +35,7 @@ struct cbs_waiter {
 
 void cbs_waiters_join(struct cbs_pool *pool, struct cbs_waiter *waiter);
 int cbs_waiter_find_span(struct cbs_pool *pool, struct cbs_waiter *waiter, long *steps);
-void cbs_waiters_offer(struct cbs_pool *pool, const struct cbs_range *range);
+void cbs_space_announce(struct cbs_pool *pool, u64 addr);
 void cbs_waiters_offer_span(struct cbs_pool *pool, const struct cbs_range *span);
 void cbs_waiters_pass_on(struct cbs_pool *pool, struct cbs_waiter *waiter);
 void cbs_waiters_leave(struct cbs_pool *pool, struct cbs_waiter *waiter);

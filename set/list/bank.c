@@ -120,16 +120,15 @@ static void end(struct cbs *cbs, struct cbs_span_block *span)
 	update_largest(cbs);
 }
 
-/* @block is new in the tree of spans. It is of @bank, which may be NULL. */
-void cbs_lists_add_span(struct cbs *cbs, struct cbs_block *block, struct cbs_bank *bank)
+/* @block is new in the tree of spans. */
+void cbs_lists_add_span(struct cbs *cbs, struct cbs_block *block)
 {
 	struct rb_node **link = &cbs->bank_spans.rb_node, *parent = NULL;
 	struct cbs_span_block *span = cbs_span_block(block);
 
-	span->bank = bank;
 	span->listed = 0;
 	span->max_listed = 0;
-	if (!bank || !bank->list.grain)
+	if (!span->bank || !span->bank->list.grain)
 		return;
 	while (*link) {
 		parent = *link;

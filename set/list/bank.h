@@ -34,12 +34,14 @@ struct cbs_bank {
  * @listed: No listed range in the span is larger. A bank from which addresses were
  *	removed has several spans, and then this may be too high until it is next used.
  * @max_listed: The greatest @listed in its subtree of cbs->bank_spans.
+ * @pending: 0, unless it is retiring. See pool/space/retire.c.
  */
 struct cbs_span_block {
 	struct cbs_block block;
 	struct cbs_bank *bank;
 	struct rb_node node;
 	u64 listed, max_listed;
+	u64 pending;
 };
 
 static inline struct cbs_span_block *cbs_span_block(const struct cbs_block *span)
@@ -63,7 +65,7 @@ static __always_inline bool cbs_is_bank_edge(const struct cbs *cbs, u64 addr)
 	return !span || span->range.base >= addr;
 }
 
-void cbs_lists_add_span(struct cbs *cbs, struct cbs_block *block, struct cbs_bank *bank);
+void cbs_lists_add_span(struct cbs *cbs, struct cbs_block *block);
 void cbs_lists_remove_span(struct cbs *cbs, struct cbs_block *span);
 struct cbs_freelist *cbs_lists_at(struct cbs *cbs, u64 addr);
 

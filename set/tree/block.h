@@ -7,6 +7,8 @@
 #include <linux/gfp.h>
 #include <linux/rbtree.h>
 
+#include "../range.h"
+
 /*
  * How a block is allocated when no spare one is at hand. A free may come from
  * reclaim, whose own reserves are not for us: the list can take over instead.
@@ -19,10 +21,24 @@ static inline gfp_t cbs_slab_gfp(gfp_t gfp)
 	return (gfp & ~(GFP_ZONEMASK | __GFP_MEMALLOC)) | __GFP_NOWARN | __GFP_NOMEMALLOC;
 }
 
-/* What searches have learnt about a subtree: 28 bits for each shape. See hint.c. */
+#define CBS_NR_SHAPES	4
+
+/* What searches have learnt about a subtree, for each shape. See hint.c. */
 struct cbs_hints {
-	u8 bytes[14];
+	u8 bytes[CBS_NR_SHAPES][3];
 };
+
+/* In the last byte of a hint: it tells only of the block's own range, not of its subtree. */
+#define CBS_HINT_OWN	0x80
+
+/* The block has new or larger descendants. */
+static inline void cbs_hints_keep_own(struct cbs_hints *hints)
+{
+	int slot;
+
+	for (slot = 0; slot < CBS_NR_SHAPES; slot++)
+		hints->bytes[slot][2] |= CBS_HINT_OWN;
+}
 
 /**
  * struct cbs_block - One isolated range in the tree.
@@ -30,8 +46,7 @@ struct cbs_hints {
  * @next_spare: Links it while it is spare.
  * @range: The range.
  * @max_size: The size of the largest range in its subtree.
- * @order: cbs_range_order() of @range.
- * @max_order: The greatest @order in its subtree.
+ * @max_aligned: The greatest cbs_block_aligned() in its subtree.
  * @hints: For its subtree.
  */
 struct cbs_block {
@@ -41,8 +56,7 @@ struct cbs_block {
 	};
 	struct cbs_range range;
 	u64 max_size;
-	u8 order;
-	u8 max_order;
+	u32 max_aligned;
 	struct cbs_hints hints;
 };
 
@@ -50,15 +64,20 @@ struct cbs_block {
  * struct cbs_indexed_block - A block of a tree that has the index.
  * @block: The block.
  * @node: Links it by size, then by address.
- * @max_order: The greatest order in its subtree of the index.
+ * @max_aligned: The greatest cbs_block_aligned() in its subtree of the index.
  * @hints: For that subtree.
  */
 struct cbs_indexed_block {
 	struct cbs_block block;
 	struct rb_node node;
-	u8 max_order;
+	u32 max_aligned;
 	struct cbs_hints hints;
 };
+
+static __always_inline u32 cbs_block_aligned(const struct cbs_block *block)
+{
+	return cbs_aligned_pack(cbs_range_aligned(&block->range));
+}
 
 static inline struct cbs_indexed_block *cbs_indexed(struct cbs_block *block)
 {

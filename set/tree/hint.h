@@ -3,53 +3,54 @@
 #ifndef _CBS_SET_TREE_HINT_H
 #define _CBS_SET_TREE_HINT_H
 
-#include <linux/string.h>
-
 #include "tree.h"
 
 #define CBS_NO_SLOT	(-1)
 
-/* A hint is an exponent of 6 bits, which is 0 if nothing is known, and a mantissa. */
-#define CBS_HINT_BITS		28
-#define CBS_MANTISSA_BITS	22
+/* Apart from CBS_HINT_OWN, a hint is 1 more than a packed size, or 0 if nothing is known. */
+#define CBS_HINT_DIGITS	19
+
+/* What a query asks for, apart from its size and its window. The last two are its filter's. */
+struct cbs_shape {
+	u64 align, phase, boundary;
+	const void *owner;
+	unsigned long key;
+};
 
 /**
- * struct cbs_shapes - The constraints for which a tree keeps hints.
+ * struct cbs_shapes - The shapes for which a tree keeps hints.
  * @slot: The shapes. One whose align is 0 is unused, or is being cleared.
+ * @last_used: For each slot, @clock at its last use.
  * @clock: Counts the uses of slots.
  * @swept: The address up to which a slot has been cleared.
  */
 struct cbs_shapes {
-	struct {
-		u64 align, phase, boundary;
-		u64 last_used;
-	} slot[4];
+	struct cbs_shape slot[CBS_NR_SHAPES];
+	u64 last_used[CBS_NR_SHAPES];
 	u64 clock;
 	u64 swept;
 };
 
-static __always_inline u32 cbs_hint_word(const struct cbs_hints *hints, int slot)
+/* No larger size can be placed in the block's own range, under the shape of @slot. */
+static __always_inline u64 cbs_hint_own(const struct cbs_hints *hints, int slot)
 {
-	__le32 word;
+	const u8 *bytes = hints->bytes[slot];
+	u32 hint = bytes[0] | bytes[1] << 8 | (bytes[2] & ~CBS_HINT_OWN) << 16;
 
-	memcpy(&word, hints->bytes + slot * CBS_HINT_BITS / 8, sizeof(word));
-	return le32_to_cpu(word);
+	return hint ? cbs_size_unpack(hint - 1, CBS_HINT_DIGITS) : U64_MAX;
 }
 
-/* No larger size can be placed in the subtree, under the shape of @slot. */
+/* The same for its whole subtree. */
 static __always_inline u64 cbs_hint_get(const struct cbs_hints *hints, int slot)
 {
-	u32 hint = cbs_hint_word(hints, slot) >> (slot * CBS_HINT_BITS % 8) &
-		   GENMASK(CBS_HINT_BITS - 1, 0);
-	u32 exponent = hint >> CBS_MANTISSA_BITS;
-	u64 mantissa = hint & GENMASK(CBS_MANTISSA_BITS - 1, 0);
-
-	return exponent ? ((mantissa + 1) << (exponent - 1)) - 1 : U64_MAX;
+	return hints->bytes[slot][2] & CBS_HINT_OWN ? U64_MAX : cbs_hint_own(hints, slot);
 }
 
-void cbs_hint_set(struct cbs_hints *hints, int slot, u64 most);
+void cbs_hint_set(struct cbs_hints *hints, int slot, u64 most, bool own);
 int cbs_hint_find_slot(struct cbs_tree *tree, const struct cbs_query *q);
 void cbs_hint_want_slot(struct cbs_tree *tree, const struct cbs_query *q);
+void cbs_hints_disown(struct cbs_tree *tree, const void *owner);
+void cbs_hints_forget(struct cbs_tree *tree, const void *owner, struct cbs_range range);
 bool cbs_hints_valid(const struct cbs_tree *tree);
 
 #endif /* _CBS_SET_TREE_HINT_H */

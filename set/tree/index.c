@@ -6,28 +6,27 @@
 #include "../hooks.h"
 #include "index.h"
 
-static u8 order_of(const struct cbs_indexed_block *entry)
+static u32 aligned_of(const struct cbs_indexed_block *entry)
 {
-	return entry->block.order;
+	return cbs_block_aligned(&entry->block);
 }
 
-RB_DECLARE_CALLBACKS_MAX(static, orders, struct cbs_indexed_block, node, u8, max_order, order_of)
+RB_DECLARE_CALLBACKS_MAX(static, sums, struct cbs_indexed_block, node, u32, max_aligned, aligned_of)
 
-/* @new has gained descendants, of which its hints know nothing. */
 static void copy(struct rb_node *old, struct rb_node *new)
 {
-	orders.copy(old, new);
-	cbs_indexed_of(new)->hints = (struct cbs_hints){};
+	sums.copy(old, new);
+	cbs_hints_keep_own(&cbs_indexed_of(new)->hints);
 }
 
 static void rotate(struct rb_node *old, struct rb_node *new)
 {
-	orders.rotate(old, new);
-	cbs_indexed_of(new)->hints = (struct cbs_hints){};
+	sums.rotate(old, new);
+	cbs_hints_keep_own(&cbs_indexed_of(new)->hints);
 }
 
 static const struct rb_augment_callbacks augment = {
-	.propagate = orders_propagate,
+	.propagate = sums_propagate,
 	.copy = copy,
 	.rotate = rotate,
 };
@@ -37,18 +36,18 @@ void cbs_index_insert(struct rb_root *index, struct cbs_block *block)
 	struct rb_node **link = &index->rb_node, *parent = NULL;
 	struct cbs_indexed_block *new = cbs_indexed(block);
 	struct cbs_range range = block->range;
-	u8 order = block->order;
+	u32 aligned = cbs_block_aligned(block);
 
 	while (*link) {
 		struct cbs_indexed_block *entry = cbs_indexed_of(*link);
 
 		parent = *link;
-		entry->max_order = max(entry->max_order, order);
-		entry->hints = (struct cbs_hints){};
+		entry->max_aligned = max(entry->max_aligned, aligned);
+		cbs_hints_keep_own(&entry->hints);
 		link = cbs_range_better(&range, &entry->block.range) ? &parent->rb_left :
 								       &parent->rb_right;
 	}
-	new->max_order = order;
+	new->max_aligned = aligned;
 	new->hints = (struct cbs_hints){};
 	rb_link_node(&new->node, parent, link);
 	rb_insert_augmented(&new->node, index, &augment);
@@ -57,6 +56,15 @@ void cbs_index_insert(struct rb_root *index, struct cbs_block *block)
 void cbs_index_erase(struct rb_root *index, struct cbs_block *block)
 {
 	rb_erase_augmented(&cbs_indexed(block)->node, index, &augment);
+}
+
+void cbs_index_forget_hints(struct cbs_block *block)
+{
+	struct rb_node *node = &cbs_indexed(block)->node;
+
+	cbs_indexed(block)->hints = (struct cbs_hints){};
+	while ((node = rb_parent(node)))
+		cbs_hints_keep_own(&cbs_indexed_of(node)->hints);
 }
 
 /* Follow a change to a block's range. Often the block has not passed its neighbour. */
@@ -70,9 +78,9 @@ void cbs_index_move(struct rb_root *index, struct cbs_block *block, bool grown)
 		cbs_index_insert(index, block);
 		return;
 	}
-	orders.propagate(node, NULL);
-	for (; grown && node; node = rb_parent(node))
-		cbs_indexed_of(node)->hints = (struct cbs_hints){};
+	sums.propagate(node, NULL);
+	if (grown)
+		cbs_index_forget_hints(block);
 }
 
 /* What a search gives for a size alone, and best fit. */
@@ -92,11 +100,6 @@ struct cbs_block *cbs_index_best_fit(const struct rb_root *index, u64 size)
 	return best;
 }
 
-static u8 max_order_of(const struct rb_node *node)
-{
-	return node ? cbs_indexed_of(node)->max_order : 0;
-}
-
 bool cbs_index_valid(const struct rb_root *index, unsigned long nr_blocks)
 {
 	struct cbs_indexed_block *prev = NULL;
@@ -104,12 +107,11 @@ bool cbs_index_valid(const struct rb_root *index, unsigned long nr_blocks)
 	struct rb_node *node;
 
 	for (node = rb_first(index); node; node = rb_next(node)) {
-		struct cbs_indexed_block *entry = cbs_indexed_of(node);
+		struct cbs_indexed_block *entry = cbs_indexed_of(node), copy = *entry;
 
 		if (prev && !cbs_range_better(&prev->block.range, &entry->block.range))
 			return false;
-		if (entry->max_order != max3(order_of(entry), max_order_of(node->rb_left),
-					     max_order_of(node->rb_right)))
+		if (!sums_compute_max(&copy, true))
 			return false;
 		prev = entry;
 		count++;

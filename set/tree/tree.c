@@ -3,7 +3,7 @@
  * Blocks in an augmented rbtree, ordered by address.
  *
  * Each block sums up its subtree twice: by the largest size, and by the largest
- * naturally aligned power of two. walk.c goes by these.
+ * size-aligned request that fits. walk.c goes by these.
  */
 
 #include <linux/rbtree_augmented.h>
@@ -15,9 +15,8 @@
 static inline void copy(struct rb_node *old, struct rb_node *new)
 {
 	cbs_block_of(new)->max_size = cbs_block_of(old)->max_size;
-	cbs_block_of(new)->max_order = cbs_block_of(old)->max_order;
-	/* It has gained descendants, of which its hints know nothing. */
-	cbs_block_of(new)->hints = (struct cbs_hints){};
+	cbs_block_of(new)->max_aligned = cbs_block_of(old)->max_aligned;
+	cbs_hints_keep_own(&cbs_block_of(new)->hints);
 }
 
 static void rotate(struct rb_node *old, struct rb_node *new)
@@ -40,11 +39,12 @@ void cbs_tree_init(struct cbs_tree *tree, bool indexed)
 			indexed ? sizeof(struct cbs_indexed_block) : sizeof(struct cbs_block));
 }
 
-/* Something under @block has grown, so it may offer more than was learnt. */
+/* @block has grown or has a new child, so it may offer more than was learnt. */
 void cbs_tree_forget_hints(struct cbs_block *block)
 {
-	for (; block; block = cbs_block_of(rb_parent(&block->node)))
-		block->hints = (struct cbs_hints){};
+	block->hints = (struct cbs_hints){};
+	while ((block = cbs_block_of(rb_parent(&block->node))))
+		cbs_hints_keep_own(&block->hints);
 }
 
 /* Give @range, which lies in @gap, a spare block. There must be one. */
@@ -53,7 +53,6 @@ struct cbs_block *cbs_tree_insert(struct cbs_tree *tree, struct cbs_gap gap, str
 	struct cbs_block *block = cbs_spares_pop(&tree->spares), *parent = gap.above;
 	struct rb_node **link = &tree->by_addr.rb_node;
 	u64 size = cbs_range_size(&range);
-	u8 order = cbs_range_order(&range);
 
 	/* Of two neighbours, just one has no child on the side of the other. */
 	if (gap.below && !gap.below->node.rb_right) {
@@ -67,10 +66,9 @@ struct cbs_block *cbs_tree_insert(struct cbs_tree *tree, struct cbs_gap gap, str
 	rb_link_node(&block->node, parent ? &parent->node : NULL, link);
 	block->range = range;
 	block->max_size = size;
-	block->order = order;
-	block->max_order = order;
+	block->max_aligned = cbs_block_aligned(block);
 	block->hints = (struct cbs_hints){};
-	cbs_tree_raise(tree, parent, size, order);
+	cbs_tree_raise(tree, parent, size, block->max_aligned);
 	rb_insert_augmented(&block->node, &tree->by_addr, &augment);
 
 	tree->size += size;
@@ -124,7 +122,7 @@ bool cbs_tree_valid(const struct cbs_tree *tree)
 		struct cbs_block now = *cbs_block_of(node);
 
 		if (now.range.base >= now.range.limit || now.range.base < end ||
-		    now.order != cbs_range_order(&now.range) || !cbs_block_summarise(&now, true))
+		    !cbs_block_summarise(&now, true))
 			return false;
 		size += cbs_range_size(&now.range);
 		count++;

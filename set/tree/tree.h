@@ -79,6 +79,15 @@ static __always_inline struct cbs_gap cbs_tree_locate(const struct cbs_tree *tre
 	return gap;
 }
 
+/* The first block that overlaps @range, which may be empty, or NULL. */
+static inline struct cbs_block *cbs_tree_overlap(const struct cbs_tree *tree,
+						 struct cbs_range range)
+{
+	struct cbs_block *block = cbs_tree_locate(tree, range.base).above;
+
+	return block && block->range.base < range.limit && !cbs_range_empty(&range) ? block : NULL;
+}
+
 /* What a search gives for a size alone, and first fit. */
 static __always_inline struct cbs_block *cbs_tree_first_fit(const struct cbs_tree *tree, u64 size)
 {
@@ -110,20 +119,20 @@ static __always_inline bool cbs_block_summarise(struct cbs_block *block, bool ex
 	struct cbs_block *left = cbs_block_of(block->node.rb_left);
 	struct cbs_block *right = cbs_block_of(block->node.rb_right);
 	u64 size = cbs_range_size(&block->range);
-	u8 order = block->order;
+	u32 aligned = cbs_block_aligned(block);
 
 	if (left) {
 		size = max(size, left->max_size);
-		order = max(order, left->max_order);
+		aligned = max(aligned, left->max_aligned);
 	}
 	if (right) {
 		size = max(size, right->max_size);
-		order = max(order, right->max_order);
+		aligned = max(aligned, right->max_aligned);
 	}
-	if (exit && size == block->max_size && order == block->max_order)
+	if (exit && size == block->max_size && aligned == block->max_aligned)
 		return true;
 	block->max_size = size;
-	block->max_order = order;
+	block->max_aligned = aligned;
 	return false;
 }
 
@@ -136,13 +145,13 @@ static __always_inline void cbs_tree_lower(struct rb_node *node, struct rb_node 
 
 /* After a range has grown, no other child need be looked at. */
 static __always_inline void cbs_tree_raise(struct cbs_tree *tree, struct cbs_block *block, u64 size,
-					   u8 order)
+					   u32 aligned)
 {
-	if (unlikely(tree->hinted))
+	if (unlikely(tree->hinted) && block)
 		cbs_tree_forget_hints(block);
-	while (block && (block->max_size < size || block->max_order < order)) {
+	while (block && (block->max_size < size || block->max_aligned < aligned)) {
 		block->max_size = max(block->max_size, size);
-		block->max_order = max(block->max_order, order);
+		block->max_aligned = max(block->max_aligned, aligned);
 		block = cbs_block_of(rb_parent(&block->node));
 	}
 }
@@ -153,9 +162,8 @@ static __always_inline void cbs_tree_resize(struct cbs_tree *tree, struct cbs_bl
 {
 	tree->size += cbs_range_size(&range) - cbs_range_size(&block->range);
 	block->range = range;
-	block->order = cbs_range_order(&range);
 	if (grow)
-		cbs_tree_raise(tree, block, cbs_range_size(&range), block->order);
+		cbs_tree_raise(tree, block, cbs_range_size(&range), cbs_block_aligned(block));
 	else
 		cbs_tree_lower(&block->node, NULL);
 }

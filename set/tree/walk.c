@@ -2,8 +2,8 @@
 /*
  * A search walks a tree in order, and enters no subtree that its summaries or its
  * hint rule out. The largest size is an exact guide for a request of size alone,
- * and the order for one whose alignment equals its size, so those searches never
- * have to back out. The others leave a hint where they do.
+ * and the other summary for a size-aligned one, so those searches never have to
+ * back out. The others leave a hint where they do.
  */
 
 #include "hint.h"
@@ -45,32 +45,34 @@ static __always_inline struct cbs_hints *hints_of(const struct rb_node *node, en
 	return way == BY_SIZE ? &cbs_indexed_of(node)->hints : &block_of(node, way)->hints;
 }
 
-static __always_inline u8 max_order_of(const struct rb_node *node, enum way way)
+static __always_inline u32 max_aligned_of(const struct rb_node *node, enum way way)
 {
-	return way == BY_SIZE ? cbs_indexed_of(node)->max_order : block_of(node, way)->max_order;
+	return way == BY_SIZE ? cbs_indexed_of(node)->max_aligned :
+				block_of(node, way)->max_aligned;
 }
 
 static __always_inline bool may_hold(const struct cbs_query *q, int slot,
 				     const struct rb_node *node, enum way way)
 {
 	return node && (way == BY_SIZE || block_of(node, way)->max_size >= q->size) &&
-	       max_order_of(node, way) >= q->order &&
+	       max_aligned_of(node, way) >= q->aligned &&
 	       (slot == CBS_NO_SLOT || cbs_hint_get(hints_of(node, way), slot) >= q->size);
 }
 
 /* The most that the subtree at @node can offer to the shape, by all that may_hold() goes by. */
 static u64 most_under(const struct walk *w, const struct rb_node *node, enum way way)
 {
-	u64 most;
+	u64 most, aligned;
 
 	if (!node)
 		return 0;
 	most = cbs_hint_get(hints_of(node, way), w->slot);
 	if (way != BY_SIZE)
 		most = min(most, block_of(node, way)->max_size);
-	/* Anything larger, so aligned, would begin with a chunk of a higher order. */
-	if (max_order_of(node, way) < __ffs64(w->q->align | w->q->phase))
-		most = min(most, GENMASK_ULL(max_order_of(node, way), 0));
+	/* Anything larger, so aligned, would begin with a larger size-aligned part. */
+	aligned = cbs_aligned_unpack(max_aligned_of(node, way));
+	if (aligned < BIT_ULL(__ffs64(w->q->align | w->q->phase)))
+		most = min(most, aligned);
 	return most;
 }
 
@@ -78,11 +80,29 @@ static noinline void learn(const struct walk *w, struct rb_node *node, enum way 
 {
 	const struct cbs_range *range = &block_of(node, way)->range;
 	u64 left = most_under(w, node->rb_left, way), right = most_under(w, node->rb_right, way);
+	u64 own = min(cbs_most_placeable(w->q, range), cbs_hint_own(hints_of(node, way), w->slot));
 
 	if (way == BY_SIZE)
 		left = min(left, cbs_range_size(range));
-	cbs_hint_set(hints_of(node, way), w->slot,
-		     max3(left, cbs_most_placeable(w->q, range), right));
+	cbs_hint_set(hints_of(node, way), w->slot, max3(left, own, right), false);
+}
+
+/* cbs_fits(), for a filter whose shape has a slot. */
+static __always_inline bool fits_or_learn(const struct walk *w, struct rb_node *node, enum way way,
+					  u64 *addr, long *steps)
+{
+	struct cbs_range range = block_of(node, way)->range;
+	struct cbs_hints *hints = hints_of(node, way);
+	const struct cbs_query *q = w->q;
+
+	if (cbs_hint_own(hints, w->slot) < q->size || !cbs_place(q, &range, addr))
+		return false;
+	*steps -= q->filter->trim(q->filter, &range);
+	if (cbs_place(q, &range, addr))
+		return true;
+	cbs_hint_set(hints, w->slot, cbs_range_empty(&range) ? 0 : cbs_most_placeable(q, &range),
+		     true);
+	return false;
 }
 
 /*
@@ -117,6 +137,17 @@ static __always_inline bool is_beyond(const struct cbs_range *pos, const struct 
 	return way == UP ? range->base >= pos->limit : range->limit <= pos->base;
 }
 
+/*
+ * Where BY_SIZE stands after @range. Ranges of one size come in address order, so one
+ * that is outside the window takes the others on its side of the window with it.
+ */
+static __always_inline struct cbs_range past(const struct cbs_query *q, struct cbs_range range)
+{
+	u64 limit = range.base >= q->window.limit ? U64_MAX : max(range.limit, q->window.base);
+
+	return (struct cbs_range){ limit - cbs_range_size(&range), limit };
+}
+
 /* Find the next block in @way's order that fits. @slot is w->slot, but may be a constant. */
 static __always_inline int walk(struct walk *w, struct cbs_range *pos_ptr, struct cbs_spot *spot,
 				long *steps_ptr, enum way way, int slot)
@@ -147,10 +178,12 @@ static __always_inline int walk(struct walk *w, struct cbs_range *pos_ptr, struc
 				if (unlikely(is_beyond(&pos, &block->range, way)))
 					goto out;
 				if (cbs_range_size(&block->range) >= q->size &&
-				    cbs_fits(q, &block->range, &spot->addr, &steps))
+				    (slot != CBS_NO_SLOT && q->filter ?
+				     fits_or_learn(w, node, way, &spot->addr, &steps) :
+				     cbs_fits(q, &block->range, &spot->addr, &steps)))
 					goto found;
 				if (way == BY_SIZE)
-					pos = block->range;
+					pos = past(q, block->range);
 				else
 					cbs_window_pass(&pos, &block->range, way == DOWN);
 				if (unlikely(cbs_range_empty(&pos)))

@@ -9,6 +9,7 @@
 #include <drm/ttm/ttm_bo.h>
 #include <drm/ttm/ttm_placement.h>
 #include <drm/ttm/ttm_range_manager.h>
+#include <drm/ttm/ttm_tt.h>
 #include <linux/bitmap.h>
 #include <linux/cbs_ttm.h>
 #include <linux/module.h>
@@ -25,7 +26,7 @@
 #define holds(condition) \
 	((condition) ? true : (pr_err("line %d: not so: %s\n", __LINE__, #condition), false))
 
-/* Managers read only a few fields of a buffer object, and nothing here evicts. */
+/* Managers read only a few fields of a buffer object, and nothing evicts these. */
 static struct buffer {
 	struct ttm_buffer_object bo;
 	struct ttm_resource *ours, *theirs;
@@ -73,7 +74,7 @@ static unsigned long hole_around(unsigned long page)
 static bool place_both(struct buffer *b)
 {
 	struct ttm_place place = random_place();
-	unsigned long pages = 1 + below(32), start;
+	unsigned long pages = 1 + below(32), size = ttm_manager_type(&bdev, OURS)->size, start;
 	struct drm_mm_node *node;
 	int err;
 
@@ -97,7 +98,7 @@ static bool place_both(struct buffer *b)
 	if (start != b->theirs->start) {
 		if (!holds(!(place.flags & TTM_PL_FLAG_TOPDOWN)) ||
 		    !holds(hole_around(start) == hole_around(b->theirs->start)) ||
-		    !holds(start >= place.fpfn && start + pages <= (place.lpfn ?: PAGES)))
+		    !holds(start >= place.fpfn && start + pages <= (place.lpfn ?: size)))
 			return false;
 		ttm_resource_free(&b->bo, &b->theirs);
 		if (!holds(!alloc(THEIRS, b, (struct ttm_place){ start, start + pages })))
@@ -140,6 +141,13 @@ static bool managers_agree(void)
 
 	prandom_seed_state(&rng, 1);
 	for (step = 0; step < STEPS && ok; step++) {
+		/* radeon lowers the size while there are buffers above it. */
+		if (step % 500 == 0) {
+			u64 size = step % 1000 ? below(PAGES) : PAGES;
+
+			ttm_manager_type(&bdev, OURS)->size = size;
+			ttm_manager_type(&bdev, THEIRS)->size = size;
+		}
 		b = &buffers[below(BUFFERS)];
 		if (b->ours) {
 			ok = judge_both(b);
@@ -177,11 +185,100 @@ static bool an_empty_type_has_no_room(void)
 	return holds(!cbs_ttm_fini(&bdev, OURS)) && ok;
 }
 
+/* The rest is a driver that is just real enough for TTM to evict its buffers. */
+
+static bool eviction_fails;
+
+static struct ttm_tt *create_tt(struct ttm_buffer_object *bo, u32 flags)
+{
+	struct ttm_tt *tt = eviction_fails ? NULL : kzalloc(sizeof(*tt), GFP_KERNEL);
+
+	if (tt && ttm_tt_init(tt, bo, flags, ttm_cached, 0)) {
+		kfree(tt);
+		return NULL;
+	}
+	return tt;
+}
+
+static void destroy_tt(struct ttm_device *dev, struct ttm_tt *tt)
+{
+	ttm_tt_fini(tt);
+	kfree(tt);
+}
+
+static void evict_to_nowhere(struct ttm_buffer_object *bo, struct ttm_placement *placement)
+{
+}
+
+static int move(struct ttm_buffer_object *bo, bool evict, struct ttm_operation_ctx *ctx,
+		struct ttm_resource *res, struct ttm_place *hop)
+{
+	ttm_bo_move_null(bo, res);
+	return 0;
+}
+
+static const struct ttm_device_funcs funcs = {
+	.ttm_tt_create = create_tt,
+	.ttm_tt_destroy = destroy_tt,
+	.evict_flags = evict_to_nowhere,
+	.move = move,
+};
+
+static void destroy_bo(struct ttm_buffer_object *bo)
+{
+	dma_resv_fini(&bo->base._resv);
+}
+
+static bool create_bo(struct ttm_buffer_object *bo, bool pinned)
+{
+	struct ttm_place place = { .mem_type = OURS };
+	struct ttm_placement placement = { .num_placement = 1, .placement = &place };
+	struct ttm_operation_ctx ctx = {};
+
+	bo->base.size = 3 * PAGE_SIZE;
+	dma_resv_init(&bo->base._resv);
+	if (!holds(!ttm_bo_init_reserved(&bdev, bo, ttm_bo_type_kernel, &placement, 0, &ctx, NULL,
+					 NULL, destroy_bo)))
+		return false;
+	if (pinned)
+		ttm_bo_pin(bo);
+	ttm_bo_unreserve(bo);
+	return true;
+}
+
+/* stock.sh looks for the pinned buffer in the log. */
+static bool teardown_evicts_the_buffers_that_are_left(void)
+{
+	static struct ttm_buffer_object left[3];
+	struct ttm_buffer_object *pinned = &left[1];
+	bool ok = holds(!cbs_ttm_init(&bdev, OURS, false, PAGES, "left"));
+	int i;
+
+	for (i = 0; i < ARRAY_SIZE(left); i++)
+		if (!ok || !create_bo(&left[i], &left[i] == pinned))
+			return false;
+	eviction_fails = true;
+	ok = holds(cbs_ttm_fini(&bdev, OURS) == -ENOMEM) && holds(left[0].resource) &&
+	     holds(!ttm_resource_manager_used(ttm_manager_type(&bdev, OURS)));
+	eviction_fails = false;
+	if (!holds(!cbs_ttm_fini(&bdev, OURS)) || !holds(!ttm_manager_type(&bdev, OURS)) ||
+	    !holds(!left[0].resource && !left[2].resource && pinned->resource))
+		return false;
+
+	/* Its manager has gone, so a driver could only leak it. */
+	list_del(&pinned->resource->lru.link);
+	kfree(to_ttm_range_mgr_node(pinned->resource));
+	pinned->resource = NULL;
+	pinned->pin_count = 0;
+	for (i = 0; i < ARRAY_SIZE(left); i++)
+		ttm_bo_put(&left[i]);
+	return ok;
+}
+
 static int __init compare_ttm_init(void)
 {
-	static const struct ttm_device_funcs no_funcs;
 	static struct drm_vma_offset_manager no_mappings;
-	int err = ttm_device_init(&bdev, &no_funcs, NULL, NULL, &no_mappings, false, false);
+	int err = ttm_device_init(&bdev, &funcs, NULL, NULL, &no_mappings, false, false);
 	bool ok;
 
 	if (err)
@@ -189,7 +286,8 @@ static int __init compare_ttm_init(void)
 	ok = holds(!ttm_range_man_init(&bdev, THEIRS, false, PAGES)) &&
 	     holds(!cbs_ttm_init(&bdev, OURS, false, PAGES, NULL)) &&
 	     bad_arguments_are_refused() && managers_agree();
-	ok = holds(!cbs_ttm_fini(&bdev, OURS)) && ok && an_empty_type_has_no_room();
+	ok = holds(!cbs_ttm_fini(&bdev, OURS)) && ok && an_empty_type_has_no_room() &&
+	     teardown_evicts_the_buffers_that_are_left();
 	ttm_range_man_fini(&bdev, THEIRS);
 	ttm_device_fini(&bdev);
 	if (!ok)

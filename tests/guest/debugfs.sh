@@ -63,6 +63,26 @@ listed_ranges_are_shown_and_marked() {
 	pool starve 0 0
 }
 
+retiring_shows_what_is_pending() {
+	figures() {
+		for key in total used free retiring retiring_pending; do stat_of p $key; done | xargs
+	}
+
+	pool create 0 0 p
+	pool add 0 0 0x1000
+	pool take 0 0xf0 0x20
+	pool take 0 0x180 0x20
+	pool retire 0 0x100 0x100
+	line='retiring 0x0000000000000100-0x0000000000000200 256 pending'
+	same "$(cat $dir/p/retiring) $(figures)" "$line 48 3888 64 3824 256 48"
+	pool free 0 0xf0 0x20
+	same "$(cat $dir/p/retiring) $(figures)" "$line 32 3872 32 3840 256 32"
+	pool show 0
+	has "$(cat /sys/kernel/debug/cbs_fixture)" "^$line 32\$"
+	pool free 0 0x180 0x20
+	same "$(cat $dir/p/retiring) $(figures)" ' 3840 0 3840 0 0'
+}
+
 a_long_file_reads_the_same_in_any_pieces() {
 	full p 0x100000
 	pool holes 0 600
@@ -297,5 +317,6 @@ run_suite debugfs files_show_ranges_tree_and_stats a_full_pool_shows_as_all_used
 	stats_say_why_an_allocation_failed takeovers_are_counted the_map_draws_the_spans_end_to_end \
 	the_summary_lists_every_pool a_driver_can_print_a_pool_into_its_own_file \
 	a_managed_pool_goes_with_its_device growing_in_place_raises_the_peak \
-	an_owner_may_drop_everything_without_a_report the_tree_has_a_legend_for_each_field
+	an_owner_may_drop_everything_without_a_report the_tree_has_a_legend_for_each_field \
+	retiring_shows_what_is_pending
 rmmod cbs_fixture cbs
