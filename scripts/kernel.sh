@@ -168,11 +168,17 @@ options() {
 	done <"$top/scripts/configs/$1.config"
 }
 
+# flags_for CONFIG SERIES: a test kernel builds a third faster with -O1, and the modules keep
+# their -O2. Not the benchmark's kernel, nor a source on which that has not been tried.
+flags_for() {
+	[[ $1 == um || $2 == newest || -n ${KERNEL_SRC:-} ]] || echo -O1
+}
+
 build_kernel() {
 	local dir=$1 src=$2 config=$3 arch=x86 target=bzImage image=arch/x86/boot/bzImage
 	local kmake option
 
-	kmake=(make -C "$src" O="$dir/build" -j"$jobs")
+	kmake=(make -C "$src" O="$dir/build" -j"$jobs" KCFLAGS="$4")
 	if [ "$config" = um ]; then
 		arch=um target=linux image=linux
 		cp "$top/scripts/configs/um.h" "$dir"
@@ -211,11 +217,12 @@ built() {
 		echo "$src"
 		head -n 5 "$src/Makefile"
 		gcc -dumpfullversion
+		flags_for "$1" "$2"
 		options "$config"
 		[ ! -f "$top/scripts/configs/$config.h" ] || cat "$top/scripts/configs/$config.h"
 	} | sha256sum | cut -c-12)
 	dir=$cache/$1-$2-$key
-	locked "$dir" build_kernel "$dir" "$src" "$config"
+	locked "$dir" build_kernel "$dir" "$src" "$config" "$(flags_for "$1" "$2")"
 	echo "$dir"
 }
 

@@ -2,6 +2,8 @@
 # SPDX-License-Identifier: GPL-2.0-only
 # shellcheck disable=SC2317
 # The C in the README and in the manual compiles and links, as a client's would.
+#
+# native: it only compiles
 
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/../../scripts/lib.sh"

@@ -2,6 +2,8 @@
 # SPDX-License-Identifier: GPL-2.0-only
 # shellcheck disable=SC2317
 # Each file of cbs.ko uses only its own layer and those below, and none in a circle.
+#
+# native: it only reads the source and the objects
 
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/../../scripts/lib.sh"

@@ -15,7 +15,8 @@ the_client_runs_on_a_stock_kernel() {
 	local kernel modules
 
 	kernel=$("$top/scripts/kernel.sh" stock-6.12)
-	modules=$("$top/scripts/build.sh" "$kernel" plain)
+	# The build of "make replay" has a plain cbs.ko, and saves another.
+	modules=$("$top/scripts/build.sh" "$kernel" replay CONFIG_CBS_REPLAY=m)
 	build_client "$kernel" "$modules"
 	run_client
 }
