@@ -108,10 +108,10 @@ void cbs_dump_stats(struct cbs_pool *pool, const struct cbs_printer *p)
 	print(p, "listed: %lu", now.stats.listed);
 	print(p, "takeovers: %lu", now.history.takeovers);
 	print(p, "lost: %llu", now.stats.lost);
-	print(p, "metadata: %zu", now.stats.metadata);
-	print(p, "misuses: %ld", atomic_long_read(&pool->misuses));
 	print(p, "retiring: %llu", now.retiring);
 	print(p, "retiring_pending: %llu", now.pending);
+	print(p, "metadata: %zu", now.stats.metadata);
+	print(p, "misuses: %ld", atomic_long_read(&pool->misuses));
 	show_failures(&now.history, p);
 }
 

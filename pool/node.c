@@ -87,7 +87,8 @@ static int insert_attempt(struct cbs_call *call)
  *
  * With a gap, the first search for a colour examines every free range that would be large
  * enough if no gap were needed. Later searches skip those ranges, for up to four
- * combinations of colour and alignment at a time.
+ * combinations of colour and alignment at a time. They examine them all again after the
+ * removal of a node that had more than eight free ranges within its gap.
  *
  * Context: Any context in which kmalloc(@gfp) is allowed.
  * Return: 0 on success, -EEXIST if @node is already inserted, or another error as for

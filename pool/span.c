@@ -261,7 +261,8 @@ EXPORT_SYMBOL_GPL(cbs_pool_exclude);
  * Until its last allocated address is freed, each span's part of the range is *retiring*.
  * cbs_pool_lookup() and cbs_pool_next_span() still find it, as a span of its own, and it
  * cannot be added or removed. The pool only counts its allocated bytes, so it may not detect
- * a double free there.
+ * a double free there. Addresses that were lost because the emergency list was corrupted
+ * count as allocated, so a range that has any stays retiring until the pool is destroyed.
  *
  * To learn whether the range has wholly gone, call this function again. That cannot fail.
  *

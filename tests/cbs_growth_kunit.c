@@ -206,8 +206,9 @@ static unsigned long use_starved_spans(struct kunit *test, int grain, int count)
 	int i;
 
 	for (i = 0; i < count; i++) {
-		KUNIT_ASSERT_EQ(test, cbs_pool_add_span(pool, &(struct cbs_span){ i * grain, grain }),
-				0);
+		struct cbs_span span = { i * grain, grain };
+
+		KUNIT_ASSERT_EQ(test, cbs_pool_add_span(pool, &span), 0);
 		KUNIT_ASSERT_EQ(test, cbs_pool_alloc(pool, grain, GFP_KERNEL, &addr), 0);
 	}
 	cbs_test_starve(100);
@@ -240,7 +241,8 @@ static void a_starved_pool_passes_the_spans_that_are_full(struct kunit *test)
 /* Every range below 70, and some that are far larger, against a trial of each size. */
 static void the_summary_is_the_largest_size_aligned_fit(struct kunit *test)
 {
-	unsigned int base, limit, size, shift;
+	unsigned int size, shift;
+	u64 base, limit;
 
 	for (base = 0; base < 70; base++) {
 		for (limit = base + 1; limit <= 70; limit++) {
@@ -248,14 +250,13 @@ static void the_summary_is_the_largest_size_aligned_fit(struct kunit *test)
 			while (round_up(base, roundup_pow_of_two(size)) + size > limit)
 				size--;
 			for (shift = 0; shift < 58; shift += 19) {
-				struct cbs_range range = { (u64)base << shift, (u64)limit << shift };
+				struct cbs_range range = { base << shift, limit << shift };
 				u64 want = (u64)size << shift;
+				u32 less = cbs_aligned_pack(want - 1);
 
 				KUNIT_ASSERT_EQ(test, cbs_range_aligned(&range), want);
-				KUNIT_ASSERT_LT(test, cbs_aligned_pack(want - 1),
-						cbs_aligned_pack(want));
-				KUNIT_ASSERT_EQ(test, cbs_aligned_unpack(cbs_aligned_pack(want - 1)),
-						want - 1);
+				KUNIT_ASSERT_LT(test, less, cbs_aligned_pack(want));
+				KUNIT_ASSERT_EQ(test, cbs_aligned_unpack(less), want - 1);
 			}
 		}
 	}

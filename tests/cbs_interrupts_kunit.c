@@ -119,6 +119,8 @@ static u64 make_stripes(struct kunit *test, unsigned int count)
 	create(test, KIND_NONE, PAGE, CBS_POOL_BEST_FIT, end + 4 * RING * PAGE);
 	s.node = cbs_test_zalloc(test, (count + 1) * sizeof(*s.node));
 	KUNIT_ASSERT_EQ(test, cbs_nodes_init(&s.nodes, s.pool, PAGE), 0);
+	/* Without hints, every search is as long as the first one for its colour. */
+	s.pool->free.tree.shapes = NULL;
 	for (i = 0; i < count; i++) {
 		struct cbs_request req = { PAGE, .window_base = (4 * RING + 2 * i) * PAGE };
 

@@ -236,6 +236,29 @@ static void retiring_again_and_again_keeps_no_metadata(struct kunit *test)
 	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).metadata, before);
 }
 
+static void a_free_that_begins_in_a_retired_page_pauses_on_a_plain_list(struct kunit *test)
+{
+	const unsigned int count = 4 * CBS_MAX_STEPS;
+	struct cbs_pool_config config = {
+		.flags = CBS_POOL_NO_LEAK_REPORT,
+		.backing = cbs_test_backing(test, KIND_MEM, 0, count * WORD),
+	};
+	unsigned int long_holds = READ_ONCE(cbs_hooks.long_holds), i;
+
+	page = WORD;
+	pool = cbs_test_create(test, &config);
+	KUNIT_ASSERT_EQ(test, cbs_pool_add_span(pool, &(struct cbs_span){ 0, count * WORD }), 0);
+	KUNIT_ASSERT_EQ(test, take(0, count), 0);
+	KUNIT_ASSERT_EQ(test, retire(0, 1), 1);
+	starve();
+	for (i = 3; i < count; i += 2)
+		KUNIT_ASSERT_EQ(test, give(i, 1), 0);
+	WRITE_ONCE(cbs_hooks.most_steps, 0);
+	KUNIT_EXPECT_EQ(test, give(0, 2), 0);
+	KUNIT_EXPECT_LE(test, READ_ONCE(cbs_hooks.most_steps), CBS_MAX_STEPS);
+	KUNIT_EXPECT_EQ(test, READ_ONCE(cbs_hooks.long_holds), long_holds);
+}
+
 static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(pages_fail_in_the_middle_of_a_buffer, each_setup),
 	KUNIT_CASE_PARAM(a_busy_span_empties_and_can_come_back, each_setup),
@@ -243,6 +266,7 @@ static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(a_scan_counts_what_is_left_of_a_node, each_setup),
 	KUNIT_CASE_PARAM(a_refused_call_changes_nothing, each_setup),
 	KUNIT_CASE_PARAM(retiring_again_and_again_keeps_no_metadata, each_setup),
+	KUNIT_CASE(a_free_that_begins_in_a_retired_page_pauses_on_a_plain_list),
 	{}
 };
 

@@ -30,14 +30,14 @@ int cbs_space_check_spans(struct cbs_pool *pool, struct cbs_range range)
 	struct cbs_block *span, *before = NULL;
 	struct cbs_range part;
 	struct cbs_spot spot;
-	int err = 0;
+	int count = 0, err = 0;
 
 	for (; !cbs_range_empty(&range); range.base = part.limit, before = span) {
 		span = cbs_space_overlap(pool, range);
 		if (!span || span->range.base > range.base ||
 		    (before && cbs_bank_of(before) != cbs_bank_of(span)))
 			return -ERANGE;
-		if (before)
+		if (++count > 3)
 			cbs_hook_exempt();
 		part = cbs_range_common(&span->range, &range);
 		if (cbs_span_block(span)->pending ?

@@ -156,13 +156,23 @@ struct cbs_freelist *cbs_lists_at(struct cbs *cbs, u64 addr)
 	return list_of(cbs, span_at(cbs, addr));
 }
 
-int cbs_lists_seek(struct cbs *cbs, u64 addr, long *steps)
+static int seek(struct cbs *cbs, struct cbs_span_block *span, u64 addr, long *steps)
 {
-	struct cbs_span_block *span = span_at(cbs, addr);
 	bool there = cbs_list_seek(begin(cbs, span), addr, steps);
 
 	end(cbs, span);
 	return there ? 0 : -EINPROGRESS;
+}
+
+int cbs_lists_seek(struct cbs *cbs, u64 addr, long *steps)
+{
+	struct cbs_block *span = cbs->spans ? cbs_tree_locate(cbs->spans, addr).above : NULL;
+
+	if (!span || !cbs_bank_of(span))
+		return seek(cbs, NULL, addr, steps);
+	/* A range that begins outside the spans may reach into the next one. */
+	return (addr < span->range.base ? seek(cbs, NULL, addr, steps) : 0) ?:
+	       seek(cbs, cbs_span_block(span), addr, steps);
 }
 
 static int search_own_list(struct cbs *cbs, const struct cbs_query *q, struct cbs_range *window,

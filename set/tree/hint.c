@@ -126,7 +126,7 @@ void cbs_hints_forget(struct cbs_tree *tree, const void *owner, struct cbs_range
 	struct cbs_block *block = cbs_tree_locate(tree, range.base).above;
 	int count;
 
-	for (count = 0; block && block->range.base < range.limit; count++) {
+	for (count = 0; tree->hinted && block && block->range.base < range.limit; count++) {
 		if (count == FORGET) {
 			cbs_hints_disown(tree, owner);
 			return;

@@ -82,7 +82,7 @@ revert patch_iova
 printf '\n== cbs_ttm beside the manager that it replaces\n'
 modprobe compare_ttm || die "$(dmesg | grep '^compare_ttm: ')"
 dmesg | sed -n 's/^compare_ttm: /  /p'
-has "$(dmesg)" '^cbs: left: destroyed with 12288 bytes still allocated'
+has "$(dmesg -c)" '^cbs: left: destroyed with 12288 bytes still allocated'
 rmmod compare_ttm
 
 printf '\n== bochs, with 8 MiB of video memory under cbs_ttm\n'
