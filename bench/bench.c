@@ -41,6 +41,7 @@ module_param(top_down, bool, 0);
 MODULE_PARM_DESC(top_down, "Ask for the highest address under a limit, as dma-iommu does");
 
 u64 top_down_limit;
+unsigned int nr_spans;
 
 struct contender {
 	const struct allocator *with;
@@ -317,6 +318,7 @@ static int __init bench_init(void)
 		taken = vmalloc(job.space >> GRAIN_SHIFT >> 3);
 		err = times && taken ? 0 : -ENOMEM;
 	}
+	nr_spans = job.spans;
 	top_down |= job.top_down;
 	top_down_limit = top_down ? job.space + job.space / 4 * 3 : 0;
 	if (!err)

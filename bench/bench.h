@@ -22,6 +22,7 @@
  * @holes: How many misaligned holes to make at each end of the pool.
  * @stride: The distance from one hole to the next.
  * @hole: Where in its stride each lies.
+ * @spans: If not 0, cbs gets the space as this many spans that do not merge.
  * @starved: Whether cbs is to do without memory, and so use only its list.
  * @ids: Whether it takes single grains from a pool that has no more than it needs.
  * @top_down: Whether it always runs top-down.
@@ -33,6 +34,7 @@ struct job {
 	u64 space;
 	u64 holes, stride;
 	struct cbs_range hole;
+	unsigned int spans;
 	bool starved, ids, top_down;
 };
 
@@ -58,6 +60,8 @@ struct allocator {
 
 /* If not 0, every request is for the highest address that ends at or below this. */
 extern u64 top_down_limit;
+/* The spans of the job that is running. */
+extern unsigned int nr_spans;
 
 /* The loop is compiled into each contender, so that it adds no indirect call. */
 static __always_inline int run_events(const struct cbs_event *event, size_t count, u64 *addrs,

@@ -234,6 +234,10 @@ int job_create(struct job *job, const char *name, size_t timed)
 		err = churn(job, timed, 10000, 1, page_mix);
 	} else if (!strcmp(name, "ring")) {
 		err = churn(job, timed, 1024, RING_BURST, one_page);
+	} else if (!strcmp(name, "spans")) {
+		job->spans = 64;
+		job->space = 4096 * GRAIN;
+		err = churn(job, timed, 4064, 1, one_page);
 	} else if (!strcmp(name, "holes")) {
 		plan_holes(job, SZ_128K, GRAIN, SZ_128K - GRAIN);
 		err = churn(job, timed, 256, 256, large_page);

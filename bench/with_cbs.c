@@ -11,9 +11,16 @@ static int create(struct cbs_pool **pool, u64 space, unsigned int flags)
 		.grain = GRAIN,
 		.flags = flags | CBS_POOL_NO_LEAK_REPORT,
 	};
+	struct cbs_span span = { space, div_u64(space, nr_spans ?: 1) };
+	int err;
 
 	*pool = cbs_pool_create(&config);
-	return PTR_ERR_OR_ZERO(*pool) ?: cbs_pool_add(*pool, space, space);
+	err = PTR_ERR_OR_ZERO(*pool);
+	if (!nr_spans)
+		return err ?: cbs_pool_add(*pool, space, space);
+	for (; !err && span.base < 2 * space; span.base += span.size)
+		err = cbs_pool_add_span(*pool, &span);
+	return err;
 }
 
 static __always_inline int alloc(struct cbs_pool *pool, const struct cbs_event *event, u64 *addr,

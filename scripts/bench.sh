@@ -9,7 +9,7 @@
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
 
-generated='churn-100 churn-1000 churn-10000 churn-100000 churn-1000000 page-mix ring holes'
+generated='churn-100 churn-1000 churn-10000 churn-100000 churn-1000000 page-mix ring spans holes'
 generated+=' near-misses wide align-mix dma-1000 dma-100000 starved ids-1024 ids-65536 ids-1048576 list'
 read -ra workloads <<<"${WORKLOADS-$generated}"
 for workload in "${workloads[@]}"; do
