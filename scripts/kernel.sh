@@ -168,25 +168,13 @@ options() {
 	done <"$top/scripts/configs/$1.config"
 }
 
-# flags_for CONFIG: a test kernel builds a quarter faster with -O1. The modules keep their
-# -O2, and so does the kernel of the benchmark.
-flags_for() {
-	[ "$1" = um ] || echo -O1
-}
-
-# compile MAKE_ARGUMENT...: a part of build_kernel.
-compile() {
-	"${kmake[@]}" "$@" "$target" modules 2>&1 | tee "$dir/log" |
-		awk '/^  CC / && ++n % 100 == 0 { print "  " n " files compiled"; fflush() }' >&2
-}
-
 build_kernel() {
 	local dir=$1 src=$2 config=$3 arch=x86 target=bzImage image=arch/x86/boot/bzImage
 	local kmake option
 
 	kmake=(make -C "$src" O="$dir/build" -j"$jobs")
-	[[ $config != um* ]] || arch=um target=linux image=linux
 	if [ "$config" = um ]; then
+		arch=um target=linux image=linux
 		cp "$top/scripts/configs/um.h" "$dir"
 		kmake+=(CFLAGS_registers.o="-include $dir/um.h")
 	elif [ "$config" = test-6.12 ]; then
@@ -206,8 +194,8 @@ build_kernel() {
 		fi
 	done < <(grep '=y$' "$dir/wanted")
 
-	# A few files link only with -O2. x86's fpu/signal.c is one; for any other, start again.
-	{ [ -n "$4" ] && compile KCFLAGS="$4" CFLAGS_signal.o=-O2; } || compile ||
+	"${kmake[@]}" "$target" modules 2>&1 | tee "$dir/log" |
+		awk '/^  CC / && ++n % 100 == 0 { print "  " n " files compiled"; fflush() }' >&2 ||
 		{ tail -n 30 "$dir/log" >&2; die "the kernel's build failed: see $dir/log"; }
 	ln -sfn "build/$image" "$dir/image"
 }
@@ -223,12 +211,11 @@ built() {
 		echo "$src"
 		head -n 5 "$src/Makefile"
 		gcc -dumpfullversion
-		flags_for "$1"
 		options "$config"
 		[ ! -f "$top/scripts/configs/$config.h" ] || cat "$top/scripts/configs/$config.h"
 	} | sha256sum | cut -c-12)
 	dir=$cache/$1-$2-$key
-	locked "$dir" build_kernel "$dir" "$src" "$config" "$(flags_for "$1")"
+	locked "$dir" build_kernel "$dir" "$src" "$config"
 	echo "$dir"
 }
 

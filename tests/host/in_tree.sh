@@ -30,7 +30,7 @@ built_in_it_passes_under_kunit_py() {
 
 	# The options only make the build shorter.
 	output=$(python3 -B tools/testing/kunit/kunit.py run --kunitconfig=lib/cbs --jobs="$jobs" \
-		--make_options=KCFLAGS=-O1 --kconfig_add=CONFIG_{EXPERT=y,BLOCK=n,IO_URING=n} \
+		--kconfig_add=CONFIG_{EXPERT=y,BLOCK=n,IO_URING=n} \
 		--kconfig_add=CONFIG_{AIO,EPOLL,FILE_LOCKING,NAMESPACES,SHMEM,SYSFS,PROC_FS,COREDUMP}=n \
 		--kconfig_add=CONFIG_{DNOTIFY,INOTIFY_USER,INPUT,SERIO,HWMON,COMPACTION,FW_LOADER}=n 2>&1) ||
 		same "$(tail -n 40 <<<"$output")" 'a pass'
@@ -52,7 +52,7 @@ as_a_module_it_compiles_and_cleans() {
 	printf 'CONFIG_%s\n' 64BIT=y MODULES=y PCI=y KUNIT=m CBS=m CBS_KUNIT_TEST=m CBS_SAMPLES=m \
 		>"$work/modular/wanted"
 	make -s O="$work/modular" KCONFIG_ALLCONFIG="$work/modular/wanted" allnoconfig
-	make -s O="$work/modular" -j"$jobs" KCFLAGS=-O1 lib/cbs/
+	make -s O="$work/modular" -j"$jobs" lib/cbs/
 	ls "$work"/modular/lib/cbs/{cbs,cbs_kunit,tests/cbs_test,samples/cbs_ivshmem}.o
 	make -s O="$work/modular" clean
 }
