@@ -38,6 +38,7 @@ make replay          Run an allocation trace through the module, in QEMU
 make bench           Compare cbs with the kernel's allocators, in User-Mode Linux
                        TRACE=files or directory, WORKLOADS=names, ROUNDS=n, ONLY=names
                        TOP_DOWN=pattern of the traces to replay top-down, under a limit
+                       SERIES=newest for Debian unstable's kernel, with workloads on two CPUs
 make shell           Open a shell in a guest, with the samples loaded and (on x86-64) cbs-tool
                        GDB=1 for the test kernel, stopped until gdb attaches
 make htmldocs        Build the manual, in build/html

@@ -139,7 +139,10 @@ static size_t fullest(size_t end)
 
 static void first_round(struct contender *c)
 {
-	size_t end = job.cyclic ? job.work.count : job.setup + 2 * STRIDE, peak = fullest(end), i;
+	/* Two CPUs begin with every slot allocated, as it is after the setup. */
+	size_t end = job.cyclic ? job.work.count : job.setup + (job.pair ? 0 : 2 * STRIDE);
+	size_t peak = fullest(end), i;
+	unsigned long irq = begin_round();
 	u64 spent = 0;
 
 	memset(taken, 0, job.space >> GRAIN_SHIFT >> 3);
@@ -157,6 +160,7 @@ static void first_round(struct contender *c)
 			c->out = "time-limit";
 		cond_resched();
 	}
+	end_round(irq);
 }
 
 static void start(struct contender *c)
@@ -181,8 +185,16 @@ static size_t round_size(void)
 static u64 timed_round(struct contender *c)
 {
 	size_t done = 0, looked = 0, total = round_size();
-	u64 start = ktime_get_ns();
+	unsigned long irq;
+	u64 start, ps;
 
+	if (job.pair && !c->out) {
+		ps = pair_round(c->with, c->addrs, job.hand_off, total);
+		c->out = ps ? NULL : "out-of-space";
+		return ps;
+	}
+	irq = begin_round();
+	start = ktime_get_ns();
 	while (done < total && !c->out) {
 		done += advance(c, min(total - done, STRIDE));
 		if (done - looked < STRIDE)
@@ -194,7 +206,9 @@ static u64 timed_round(struct contender *c)
 			break;
 		}
 	}
-	return div64_u64(1000 * (ktime_get_ns() - start), done ?: 1);
+	ps = div64_u64(1000 * (ktime_get_ns() - start), done ?: 1);
+	end_round(irq);
+	return ps;
 }
 
 static int compare(const void *a, const void *b)
@@ -218,6 +232,7 @@ static u64 cycles(void)
 static void tail_round(struct contender *c, u64 *times)
 {
 	size_t count = 0, total = round_size();
+	unsigned long irq = begin_round();
 	u64 start, first, before;
 
 	memset(times, 1, total * sizeof(*times));
@@ -238,6 +253,7 @@ static void tail_round(struct contender *c, u64 *times)
 
 		c->tail_ns = div64_u64(percentile(times, count, 999) * ns, ticks);
 	}
+	end_round(irq);
 }
 
 /* A contender that failed an event is abandoned: the guest does not outlive the run. */
@@ -294,7 +310,8 @@ static void race(u64 *times)
 		}
 	}
 	for (c = contenders; c < END_OF_CONTENDERS; c++) {
-		tail_round(c, times);
+		if (!job.pair)
+			tail_round(c, times);
 		if (!c->out)
 			pr_info("%s %llu %llu %llu %llu %d\n", c->with->name,
 				percentile(c->ps, rounds, 500), c->tail_ns, c->high - c->low,

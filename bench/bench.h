@@ -4,6 +4,7 @@
 #define _CBS_BENCH_H
 
 #include <linux/cbs_types.h>
+#include <linux/irqflags.h>
 #include <linux/sizes.h>
 #include <linux/slab.h>
 
@@ -12,6 +13,10 @@
 /* The least that the buddy allocator allows. Everyone gets sizes rounded to it. */
 #define GRAIN_SHIFT	12
 #define GRAIN		BIT_ULL(GRAIN_SHIFT)
+
+/* A ring of pages is emptied and refilled this many at a time. */
+#define RING_BURST	32
+#define PAIR_RING	1024
 
 /**
  * struct job - A workload.
@@ -26,6 +31,8 @@
  * @starved: Whether cbs is to do without memory, and so use only its list.
  * @ids: Whether it takes single grains from a pool that has no more than it needs.
  * @top_down: Whether it always runs top-down.
+ * @pair: Whether two CPUs run its timed rounds, each with a ring of its own,
+ * @hand_off: or with one ring, which one fills and the other empties.
  */
 struct job {
 	struct cbs_workload work;
@@ -35,7 +42,7 @@ struct job {
 	u64 holes, stride;
 	struct cbs_range hole;
 	unsigned int spans;
-	bool starved, ids, top_down;
+	bool starved, ids, top_down, pair, hand_off;
 };
 
 /**
@@ -63,6 +70,25 @@ extern u64 top_down_limit;
 /* The spans of the job that is running. */
 extern unsigned int nr_spans;
 
+/*
+ * With SMP, User-Mode Linux makes a system call whenever interrupts go off or on. That would
+ * hide all else, so there they stay off for a whole round, for every allocator.
+ */
+static inline unsigned long begin_round(void)
+{
+	unsigned long irq = 0;
+
+	if (IS_ENABLED(CONFIG_SMP))
+		local_irq_save(irq);
+	return irq;
+}
+
+static inline void end_round(unsigned long irq)
+{
+	if (IS_ENABLED(CONFIG_SMP))
+		local_irq_restore(irq);
+}
+
 /* The loop is compiled into each contender, so that it adds no indirect call. */
 static __always_inline int run_events(const struct cbs_event *event, size_t count, u64 *addrs,
 				      int (*alloc)(const struct cbs_event *event, u64 *addr),
@@ -82,5 +108,6 @@ extern const struct allocator with_cbs, with_cbs_percpu, with_cbs_best, with_cbs
 	with_iova, with_buddy;
 
 int job_create(struct job *job, const char *name, size_t timed);
+u64 pair_round(const struct allocator *with, u64 *addrs, bool hand_off, size_t events);
 
 #endif /* _CBS_BENCH_H */

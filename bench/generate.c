@@ -1,14 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* The workloads: generated from a fixed seed, or loaded from a packed trace. */
 
+#include <linux/cpumask.h>
 #include <linux/kernel.h>
 #include <linux/log2.h>
 #include <linux/prandom.h>
 
 #include "bench.h"
 
-#define SEED		1
-#define RING_BURST	32
+#define SEED	1
 
 static struct rnd_state state;
 
@@ -234,6 +234,11 @@ int job_create(struct job *job, const char *name, size_t timed)
 		err = churn(job, timed, 10000, 1, page_mix);
 	} else if (!strcmp(name, "ring")) {
 		err = churn(job, timed, 1024, RING_BURST, one_page);
+	} else if (!strcmp(name, "two-rings") || !strcmp(name, "hand-off")) {
+		job->pair = true;
+		job->hand_off = !strcmp(name, "hand-off");
+		err = num_online_cpus() < 2 ? -ENODEV :
+		      churn(job, timed, 2 * PAIR_RING, RING_BURST, one_page);
 	} else if (!strcmp(name, "spans")) {
 		job->spans = 64;
 		job->space = 4096 * GRAIN;

@@ -12,6 +12,7 @@
 #include "../pool/args.h"
 #include "../pool/cache/cache.h"
 #include "../pool/create.h"
+#include "../pool/space/reserve.h"
 #include "../set/log.h"
 
 #define POOL_FLAGS	(CBS_POOL_BEST_FIT | CBS_POOL_PERCPU | CBS_POOL_DEBUG | CBS_POOL_FAIR | \

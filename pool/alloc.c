@@ -8,6 +8,8 @@
 #include "cache/cache.h"
 #include "call.h"
 
+#undef cbs_pool_alloc_with
+
 /* A call that allocates for a request. */
 struct alloc_call {
 	struct cbs_call call;
@@ -35,13 +37,13 @@ static noinline int alloc(struct cbs_pool *pool, struct cbs_cache *cache,
 	a.addr = addr;
 	might_alloc(a.call.progress.supply.gfp);
 
-	if (!cache || !cbs_cache_refill(pool, cache, req, &a.q, gfp, addr)) {
+	if (!cache || !cbs_cache_miss(pool, cache, req, &a.q, gfp, addr)) {
 		a.call.window = &a.q.window;
 		err = cbs_call_run(&a.call, alloc_attempt);
+		if (likely(!err))
+			cbs_caches_count_success(pool);
 		cbs_call_end_alloc(&a.call, req, err);
 	}
-	if (cache && unlikely(cbs_cache_has_retired(cache)))
-		cbs_cache_tidy(pool, cache, cbs_supply_atomic(&a.call.progress.supply));
 	if (likely(!err))
 		trace_cbs_alloc(pool, *addr, a.q.size, req->align);
 	return err;
@@ -67,16 +69,42 @@ static __always_inline bool alloc_simple(struct cbs_pool *pool, const struct cbs
 	return done;
 }
 
-static noinline bool alloc_if_simple(struct cbs_pool *pool, const struct cbs_request *req,
-				     gfp_t gfp, u64 *addr)
+static noinline bool alloc_size(struct cbs_pool *pool, u64 size, u64 align, enum cbs_fit fit,
+				gfp_t gfp, u64 *addr)
 {
-	return cbs_size_only(pool, req) && alloc_simple(pool, req, gfp, addr);
+	return alloc_simple(pool, &(struct cbs_request){ size, align, .fit = fit }, gfp, addr);
 }
 
-static noinline int alloc_size(struct cbs_pool *pool, struct cbs_cache *cache, u64 size, gfp_t gfp,
-			       u64 *addr)
+/* A hit in *@cache, which this sets, or if that is NULL a simple allocation. */
+static __always_inline bool alloc_quickly(struct cbs_pool *pool, struct cbs_cache **cache,
+					  const struct cbs_request *req, gfp_t gfp, u64 *addr)
 {
-	return alloc(pool, cache, &(struct cbs_request){ .size = size }, gfp, addr);
+	if (unlikely(cbs_check_pool(pool) || !req || !addr))
+		return false;
+	might_alloc(req->prealloc ? 0 : gfp);
+	*cache = cbs_cache_here(pool);
+	if (*cache)
+		return cbs_cache_pop(pool, *cache, req, addr);
+	return cbs_size_only(pool, req) &&
+	       alloc_size(pool, req->size, req->align, req->fit, gfp, addr);
+}
+
+/* Apart from the hit, so that the hit does not put a request in memory. */
+static noinline int alloc_unpacked(struct cbs_pool *pool, struct cbs_cache *cache, u64 size,
+				   u64 align, u64 window_limit, u64 fit_and_gfp, u64 *addr)
+{
+	struct cbs_request req __uninitialized;
+
+	/* An initialiser would clear it first, which x86 is slow to do. */
+	req.size = size;
+	req.align = align;
+	req.phase = 0;
+	req.boundary = 0;
+	req.window_base = 0;
+	req.window_limit = window_limit;
+	req.fit = upper_32_bits(fit_and_gfp);
+	req.prealloc = NULL;
+	return alloc(pool, cache, &req, (__force gfp_t)lower_32_bits(fit_and_gfp), addr);
 }
 
 /**
@@ -99,6 +127,7 @@ int cbs_pool_alloc(struct cbs_pool *pool, u64 size, gfp_t gfp, u64 *addr)
 {
 	const struct cbs_request req = { .size = size };
 	struct cbs_cache *cache = NULL;
+	int err;
 
 	if (likely(!cbs_check_pool(pool) && addr)) {
 		might_alloc(gfp);
@@ -107,7 +136,8 @@ int cbs_pool_alloc(struct cbs_pool *pool, u64 size, gfp_t gfp, u64 *addr)
 				   alloc_simple(pool, &req, gfp, addr)))
 			return 0;
 	}
-	return cbs_pool_result(pool, alloc_size(pool, cache, size, gfp, addr), 0, size);
+	err = alloc_unpacked(pool, cache, size, 0, 0, (__force u32)gfp, addr);
+	return cbs_pool_result(pool, err, 0, size);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_alloc);
 
@@ -127,16 +157,45 @@ int cbs_pool_alloc_with(struct cbs_pool *pool, const struct cbs_request *req, gf
 {
 	struct cbs_cache *cache = NULL;
 
-	if (likely(!cbs_check_pool(pool) && req && addr)) {
-		might_alloc(req->prealloc ? 0 : gfp);
-		cache = cbs_cache_here(pool);
-		if (likely(cache ? cbs_cache_pop(pool, cache, req, addr) :
-				   alloc_if_simple(pool, req, gfp, addr)))
-			return 0;
-	}
+	if (likely(alloc_quickly(pool, &cache, req, gfp, addr)))
+		return 0;
 	return cbs_pool_result(pool, alloc(pool, cache, req, gfp, addr), 0, req ? req->size : 0);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_alloc_with);
+
+/**
+ * __cbs_pool_alloc_with() - cbs_pool_alloc_with(), with the request in registers.
+ * @pool: The pool.
+ * @size: The request's size.
+ * @align: Its alignment.
+ * @window_limit: The end of its window.
+ * @fit_and_gfp: Its fit in the upper 32 bits, and the flags for metadata in the lower.
+ * @addr: Receives the address.
+ *
+ * Do not call this. <linux/cbs_pool.h> does, if the compiler knows that the other fields of
+ * a request are 0.
+ *
+ * Context: As for cbs_pool_alloc_with().
+ * Return: As for cbs_pool_alloc_with().
+ */
+int __cbs_pool_alloc_with(struct cbs_pool *pool, u64 size, u64 align, u64 window_limit,
+			  u64 fit_and_gfp, u64 *addr)
+{
+	const struct cbs_request req = {
+		size, align, .window_limit = window_limit, .fit = upper_32_bits(fit_and_gfp)
+	};
+	struct cbs_cache *cache = NULL;
+	int err;
+
+	if (likely(alloc_quickly(pool, &cache, &req, (__force gfp_t)lower_32_bits(fit_and_gfp),
+				 addr)))
+		return 0;
+	err = alloc_unpacked(pool, cache, size, align, window_limit, fit_and_gfp, addr);
+	if (unlikely(err))
+		cbs_report_error(pool, err, 0, size, "cbs_pool_alloc_with", _RET_IP_);
+	return err;
+}
+EXPORT_SYMBOL_GPL(__cbs_pool_alloc_with);
 
 /**
  * cbs_pool_alloc_mapped() - Allocate a buffer, and get its CPU and DMA addresses.
@@ -154,13 +213,13 @@ EXPORT_SYMBOL_GPL(cbs_pool_alloc_with);
  */
 int cbs_pool_alloc_mapped(struct cbs_pool *pool, u64 size, gfp_t gfp, struct cbs_span *buffer)
 {
-	struct cbs_cache *cache = cbs_check_pool(pool) || !buffer ? NULL : cbs_cache_here(pool);
 	struct cbs_request req = { .size = size };
+	struct cbs_cache *cache = NULL;
+	u64 addr, *out = buffer ? &addr : NULL;
 	int err = 0;
-	u64 addr;
 
-	if (!cache || !cbs_cache_pop(pool, cache, &req, &addr))
-		err = alloc(pool, cache, &req, gfp, buffer ? &addr : NULL);
+	if (!alloc_quickly(pool, &cache, &req, gfp, out))
+		err = alloc(pool, cache, &req, gfp, out);
 	/* A span cannot be removed while part of it is allocated. */
 	if (!err && cbs_pool_lookup(pool, addr, buffer))
 		buffer->size = round_up(size, pool->free.grain);

@@ -15,9 +15,12 @@
  */
 static __always_inline int cbs_check_pool(const struct cbs_pool *pool)
 {
+	const struct task_struct *caller;
+
 	if (IS_ERR_OR_NULL(pool))
 		return -EINVAL;
-	return unlikely(READ_ONCE(pool->free.caller) == current) ? -EDEADLK : 0;
+	caller = READ_ONCE(pool->free.caller);
+	return unlikely(caller) && caller == current ? -EDEADLK : 0;
 }
 
 /* Round @size up to the grain. */
@@ -46,45 +49,7 @@ static __always_inline struct cbs_prealloc *cbs_prealloc_of(const struct cbs_req
 	return req ? req->prealloc : NULL;
 }
 
-/* Check a request, and put it as the search wants it. Inline, so that a size alone folds. */
-static __always_inline int cbs_make_query(const struct cbs_pool *pool,
-					  const struct cbs_request *req, struct cbs_query *q)
-{
-	u64 grain = pool->free.grain;
-	int err;
-
-	if (!req || (req->prealloc && READ_ONCE(req->prealloc->pool) != pool))
-		return -EINVAL;
-	*q = (struct cbs_query){
-		.size = req->size,
-		.align = req->align < grain && cbs_single_bit(req->align) ? grain : req->align,
-		.phase = req->phase,
-		.boundary = req->boundary,
-		.window = { req->window_base, req->window_limit ?: U64_MAX },
-		.fit = req->fit,
-	};
-	err = cbs_round_size(pool, &q->size);
-	if (err)
-		return err;
-
-	if (!IS_ALIGNED(q->align | q->phase, grain) || q->phase >= q->align)
-		return -EINVAL;
-	if (req->window_limit && req->window_base >= req->window_limit)
-		return -EINVAL;
-	if ((unsigned int)q->fit > (pool->free.tree.indexed ? CBS_FIT_BEST : CBS_FIT_LAST))
-		return -EINVAL;
-	if (q->boundary) {
-		if (!cbs_single_bit(q->boundary) || !cbs_single_bit(q->align) ||
-		    q->size > q->boundary - (q->phase & (q->boundary - 1)))
-			return -EINVAL;
-		/* There is one place between two boundaries: let the summaries know. */
-		if (q->size == q->boundary)
-			q->align = max(q->align, q->boundary);
-	}
-	cbs_query_summarise(q, grain);
-	return 0;
-}
-
+int cbs_make_query(const struct cbs_pool *pool, const struct cbs_request *req, struct cbs_query *q);
 void cbs_report_error(struct cbs_pool *pool, int err, u64 addr, u64 size, const char *func,
 		      unsigned long caller);
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* What a call does between its attempts. Each function here may drop the pool's lock. */
+/* What a call does between and after its attempts. Each function here may drop the pool's lock. */
 
 #include <linux/sched.h>
 
@@ -57,19 +57,6 @@ static bool drain_may_help(const struct cbs_call *call, int err)
 	return (err == -ENOSPC || err == -EBUSY) && cbs_call_may_miss_cached(call);
 }
 
-/* Keep the caches out of a window that is full, so that the next failure there is cheap. */
-static void stop_caching_window(struct cbs_call *call)
-{
-	struct cbs_pool *pool = call->pool;
-
-	pool->uncached_failures++;
-	if (!call->drained)
-		return;
-	/* Every cache is empty now, so an earlier window can stay uncached, with all between. */
-	pool->uncached = cbs_range_empty(&pool->uncached) ?
-			 *call->window : cbs_range_hull(call->window, &pool->uncached);
-}
-
 /* @attempt has given @err. Do what may make it succeed, and return the call's result. */
 int cbs_call_retry(struct cbs_call *call, cbs_attempt_fn attempt, int err)
 	__must_hold(&call->pool->lock)
@@ -86,8 +73,8 @@ int cbs_call_retry(struct cbs_call *call, cbs_attempt_fn attempt, int err)
 		cbs_budget_renew(&call->progress.budget);
 		err = attempt(call);
 	}
-	if (err == -ENOSPC && call->window)
-		stop_caching_window(call);
+	if (err == -ENOSPC && call->window && call->pool->caches)
+		cbs_caches_avoid(call->pool, call->window, call->drained);
 	return err;
 }
 
@@ -109,4 +96,24 @@ void cbs_call_record_failure(struct cbs_call *call, const struct cbs_request *re
 		cbs_call_retry(call, measure, measure(call));
 	}
 	cbs_space_record_failure(call->pool, req, err);
+}
+
+/* End a call that has only looked. */
+void cbs_call_finish(struct cbs_call *call)
+	__releases(&call->pool->lock)
+{
+	cbs_search_stop(&call->progress.search);
+	if (unlikely(call->drained))
+		atomic_dec(&call->pool->bypass);
+	cbs_call_unlock(call);
+	if (unlikely(call->progress.supply.own.count))
+		cbs_spares_trim(&call->progress.supply.own, 0);
+}
+
+/* End a call that has changed the pool, unless it has failed with @err. */
+void cbs_call_end(struct cbs_call *call, int err)
+	__releases(&call->pool->lock)
+{
+	cbs_reserve_tidy(call->pool, !err, cbs_supply_atomic(&call->progress.supply));
+	cbs_call_finish(call);
 }

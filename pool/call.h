@@ -115,25 +115,8 @@ static __always_inline int cbs_call_run(struct cbs_call *call, cbs_attempt_fn at
 	return cbs_call_persist(call, attempt);
 }
 
-/* End a call that has only looked. */
-static __always_inline void cbs_call_finish(struct cbs_call *call)
-	__releases(&call->pool->lock)
-{
-	cbs_search_stop(&call->progress.search);
-	if (unlikely(call->drained))
-		atomic_dec(&call->pool->bypass);
-	cbs_call_unlock(call);
-	if (unlikely(call->progress.supply.own.count))
-		cbs_spares_trim(&call->progress.supply.own, 0);
-}
-
-/* End a call that has changed the pool, unless it has failed with @err. */
-static __always_inline void cbs_call_end(struct cbs_call *call, int err)
-	__releases(&call->pool->lock)
-{
-	cbs_reserve_tidy(call->pool, !err, cbs_supply_atomic(&call->progress.supply));
-	cbs_call_finish(call);
-}
+void cbs_call_finish(struct cbs_call *call) __releases(&call->pool->lock);
+void cbs_call_end(struct cbs_call *call, int err) __releases(&call->pool->lock);
 
 /* cbs_call_end() for an allocation, which records why @req failed if it did. */
 static __always_inline void cbs_call_end_alloc(struct cbs_call *call, const struct cbs_request *req,

@@ -6,6 +6,7 @@
 #include "args.h"
 #include "cache/cache.h"
 #include "drain.h"
+#include "space/reserve.h"
 
 /* Move up to @batch listed ranges to the tree, with the blocks in @fresh. Returns what is left. */
 static unsigned long unlist(struct cbs_pool *pool, struct cbs_spares *fresh, unsigned long batch)
@@ -55,9 +56,13 @@ static int empty_lists(struct cbs_pool *pool, gfp_t gfp, bool insist)
 	return 0;
 }
 
-/* This may enter reclaim. Returns 0 or -ENOMEM. */
-int cbs_pool_empty_lists(struct cbs_pool *pool)
+/*
+ * Empty the caches, which may list ranges, and then the lists. The caller raises pool->bypass
+ * to keep the caches empty. This may enter reclaim. Returns 0 or -ENOMEM.
+ */
+int cbs_pool_drain_all(struct cbs_pool *pool)
 {
+	cbs_caches_drain(pool, CBS_GFP_ATOMIC);
 	return empty_lists(pool, GFP_KERNEL | __GFP_RETRY_MAYFAIL, true);
 }
 
@@ -104,8 +109,7 @@ int cbs_pool_drain(struct cbs_pool *pool)
 		might_sleep();
 		/* The caches must still be empty when the lists are. */
 		atomic_inc(&pool->bypass);
-		cbs_caches_drain(pool, CBS_GFP_ATOMIC);
-		err = cbs_pool_empty_lists(pool);
+		err = cbs_pool_drain_all(pool);
 		atomic_dec(&pool->bypass);
 		cbs_pool_trim(pool);
 	}

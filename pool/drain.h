@@ -5,7 +5,7 @@
 
 #include "pool.h"
 
-int cbs_pool_empty_lists(struct cbs_pool *pool);
+int cbs_pool_drain_all(struct cbs_pool *pool);
 void cbs_pool_trim(struct cbs_pool *pool);
 void cbs_pool_work(struct work_struct *work);
 

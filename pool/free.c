@@ -43,11 +43,16 @@ static noinline int free_with_pauses(struct cbs_pool *pool, struct cbs_range ran
 }
 
 /* A free takes one hold of the lock, unless it has to walk a plain list. */
-static __always_inline int free_to_space(struct cbs_pool *pool, struct cbs_range range)
+static __always_inline int free_to_space(struct cbs_pool *pool, u64 addr, u64 size)
 {
-	unsigned long irq = cbs_pool_lock(pool);
-	int err = cbs_core_may_walk(&pool->free) ? -EINPROGRESS : free_and_trace(pool, range);
+	struct cbs_range range;
+	unsigned long irq;
+	int err = cbs_make_range(pool, addr, size, &range);
 
+	if (unlikely(err))
+		return err;
+	irq = cbs_pool_lock(pool);
+	err = cbs_core_may_walk(&pool->free) ? -EINPROGRESS : free_and_trace(pool, range);
 	cbs_reserve_tidy(pool, !err, CBS_GFP_ATOMIC);
 	cbs_pool_unlock(pool, irq);
 	return unlikely(err == -EINPROGRESS) ? free_with_pauses(pool, range) : err;
@@ -81,18 +86,15 @@ static __always_inline int free_to_space(struct cbs_pool *pool, struct cbs_range
  */
 int cbs_pool_free(struct cbs_pool *pool, u64 addr, u64 size)
 {
-	struct cbs_cache *cache;
-	struct cbs_range range;
-	int err = cbs_check_pool(pool) ?: cbs_make_range(pool, addr, size, &range);
+	int err = cbs_check_pool(pool);
 
-	if (unlikely(err))
-		return cbs_pool_result(pool, err, addr, size);
-	cache = cbs_cache_here(pool);
-	err = cache ? cbs_cache_push(pool, cache, range) : -EAGAIN;
-	if (cache && unlikely(cbs_cache_has_retired(cache)))
-		cbs_cache_tidy(pool, cache, CBS_GFP_ATOMIC);
+	if (likely(!err)) {
+		struct cbs_cache *cache = cbs_cache_here(pool);
+
+		err = cache ? cbs_cache_push(pool, cache, addr, size) : -EAGAIN;
+	}
 	if (err == -EAGAIN)
-		err = free_to_space(pool, range);
+		err = free_to_space(pool, addr, size);
 	return cbs_pool_result(pool, err, addr, size);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_free);

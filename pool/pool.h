@@ -31,6 +31,8 @@
 #include "../set/core.h"
 #include "../set/tree/hint.h"
 
+#define CBS_SEVERAL	((const struct cbs_cache *)1)
+
 /* Why a valid request failed. */
 enum cbs_cause {
 	CBS_CAUSE_FULL,
@@ -78,7 +80,6 @@ struct cbs_history {
  * @fair: Whether they are served in order of arrival.
  * @listing: Whether the list was in use when last looked at.
  * @debug: Whether it keeps @records.
- * @caches_with_bins: How many of @caches have any.
  * @free: The addresses that can be allocated.
  * @spans: The addresses that belong to the pool, each a struct cbs_span_block.
  * @retiring: The retired spans that are still in use. See space/retire.c.
@@ -90,7 +91,8 @@ struct cbs_history {
  * @cached: The sum of the sizes of the cached ranges, as each cache last reported it.
  * @peak_live: The most that a cache has seen in use, without the cached ranges.
  * @uncached: A window in which no cache has a range, or takes one.
- * @uncached_failures: How many requests have found no room in it.
+ * @uncached_for: For how many more of the requests that the pool serves it stays so.
+ * @cache_user: The one cache that has made bins, or NULL, or CBS_SEVERAL.
  * @records: One for each allocation. See pool/space/debug.c.
  * @nr_records: How many there are.
  * @work: Empties the list, and frees surplus blocks.
@@ -120,7 +122,6 @@ struct cbs_pool {
 	bool fair;
 	bool listing;
 	bool debug;
-	atomic_t caches_with_bins;
 	struct cbs free;
 	struct cbs_tree spans, retiring;
 	unsigned long lost_counted;
@@ -129,7 +130,8 @@ struct cbs_pool {
 	struct cbs_shapes shapes;
 	u64 cached, peak_live;
 	struct cbs_range uncached;
-	unsigned long uncached_failures;
+	unsigned int uncached_for;
+	const struct cbs_cache *cache_user;
 	struct rb_root records;
 	unsigned long nr_records;
 

@@ -28,6 +28,9 @@ static int add_attempt(struct cbs_call *call)
 {
 	struct cbs_span_change *c = &container_of(call, struct span_call, call)->change;
 
+	/* The caches read the spans without the pool's lock. This has the call drain them. */
+	if (cbs_call_may_miss_cached(call))
+		return -EBUSY;
 	return (c->bank ? 0 : cbs_call_seek(call, c->range.base)) ?:
 	       cbs_space_add(call->pool, &call->progress.supply, c);
 }
@@ -36,7 +39,7 @@ static int remove_attempt(struct cbs_call *call)
 {
 	struct cbs_span_change *c = &container_of(call, struct span_call, call)->change;
 
-	/* The caches must forget a span that goes, even if they hold none of it. */
+	/* Likewise, unless no span is going to change. */
 	if (cbs_call_may_miss_cached(call) && cbs_tree_overlap(&call->pool->spans, c->range))
 		return -EBUSY;
 	return cbs_call_seek(call, c->range.base) ?:
@@ -64,14 +67,20 @@ static int change_spans(struct span_call *s, cbs_attempt_fn attempt)
 static int add(struct cbs_pool *pool, struct cbs_range range, struct cbs_bank *bank)
 {
 	struct span_call s = { CBS_CALL(pool, GFP_KERNEL), { range, bank } };
+	int err;
 
 	if (cbs_spans_too_large(&pool->free, cbs_range_size(&range)))
 		return -E2BIG;
 	cbs_spans_prepare(&pool->free, range, &s.change.stock);
+	if (!cbs_bank_lacks_list(pool, bank))
+		return change_spans(&s, add_attempt);
+
 	/* The first span without a list begins a reserve, which needs the lists empty. */
-	if (cbs_bank_lacks_list(pool, bank))
-		cbs_pool_empty_lists(pool);
-	return change_spans(&s, add_attempt);
+	atomic_inc(&pool->bypass);
+	cbs_pool_drain_all(pool);
+	err = change_spans(&s, add_attempt);
+	atomic_dec(&pool->bypass);
+	return err;
 }
 
 static int remove(struct cbs_pool *pool, struct cbs_range range, int how)

@@ -11,10 +11,16 @@
 
 generated='churn-100 churn-1000 churn-10000 churn-100000 churn-1000000 page-mix ring spans holes'
 generated+=' near-misses wide align-mix dma-1000 dma-100000 starved ids-1024 ids-65536 ids-1048576 list'
+# In 6.12, User-Mode Linux has only one CPU.
+pairs='two-rings hand-off'
+series=${SERIES:-6.12}
+[[ $series == @(6.12|newest) ]] || die "SERIES is '$series', but the benchmark needs 6.12 or newest"
+[ "$series" != newest ] || generated+=" $pairs"
 read -ra workloads <<<"${WORKLOADS-$generated}"
 for workload in "${workloads[@]}"; do
 	[[ $workload =~ ^(churn-[1-9][0-9]{0,5}|${generated// /|})$ ]] ||
-		die "no workload is called '$workload'; there are: $generated"
+		die "no workload is called '$workload'; there are: $generated" \
+			"(and with SERIES=newest: $pairs)"
 done
 [[ ${ROUNDS:=11} =~ ^([1-9]|[12][0-9]|3[01])$ ]] || die "ROUNDS is '$ROUNDS', not from 1 to 31"
 allocators='cbs|cbs-percpu|cbs-best|cbs-list|gen_pool|drm_mm-low|drm_mm-best|maple|iova|drm_buddy'
@@ -39,16 +45,19 @@ make_tmp
 for i in "${!traces[@]}"; do
 	"$top/tools/tracefile.py" --grain 4096 --bench -- "${traces[i]}" "$tmp/$i" >/dev/null
 done
-kernel=$("$top/scripts/kernel.sh" um-6.12)
+kernel=$("$top/scripts/kernel.sh" "um-$series")
 modules=$("$top/scripts/build.sh" "$kernel" bench CONFIG_CBS_BENCH=m)
 out=$top/build/bench
 mkdir -p "$out"
 
 # run KIND NAME MODULE [PARAMETER]...
 run() {
+	local cpus=1
+
+	[[ " $pairs " != *" $2 "* || $1 != generated ]] || cpus=2
 	say "Running $2"
 	echo "$1 ${2//[^[:alnum:]._-]/_}"
-	"$top/scripts/guest.sh" -t 900 -m 3072 "${files[@]}" "$kernel" "$modules" \
+	"$top/scripts/guest.sh" -t 900 -c $cpus -m 3072 "${files[@]}" "$kernel" "$modules" \
 		"$top/scripts/guest/bench.sh" "${@:3}"
 }
 

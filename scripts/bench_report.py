@@ -10,7 +10,8 @@ from typing import Callable, NamedTuple
 from svg import Picture, size_text
 
 ACCESSORS = {"memory": "plain loads and stores", "io": "I/O accessors, on RAM"}
-RATIOS = ["faster mode", "default pool", "best fit", "space with caches", "space of iova"]
+RATIOS = ["faster mode", "default pool", "best fit", "caches over none", "space with caches",
+          "space of iova"]
 
 
 class Result(NamedTuple):
@@ -52,6 +53,7 @@ class Workload(NamedTuple):
         return [self.lead(self.ours(), self.fastest()),
                 self.lead("cbs", self.fastest(("gen_pool", "drm_mm", "maple"))),
                 self.lead("cbs-best", "drm_mm-best"),
+                self.lead("cbs-percpu", "cbs"),
                 cached.space / first.space if first and cached else 0,
                 iova.space / first.space if first and iova else 0]
 
@@ -110,14 +112,19 @@ def summary(workloads: list[Workload]) -> None:
 
 
 def chart(workloads: list[Workload], names: list[str], path: str) -> None:
-    columns, width, bar, decade = 3, 310, 15, 34
-    height = bar * len(names) + 36
+    columns, width, bar, labels, longest = 3, 310, 15, 90, 150
+    ran = [[name for name in names if name in work.results or name in work.dropped]
+           for work in workloads]
+    height = bar * max(map(len, ran)) + 36
+    # The longest bar leaves room for its figure before the next column.
+    decade = longest / math.log10(max(10.0, *(result.ns for work in workloads
+                                              for result in work.results.values())))
     picture = Picture(columns * width, 34 + height * math.ceil(len(workloads) / columns))
     picture.text(10, 20, "Nanoseconds per event, on a logarithmic scale. Shorter is better.")
     for index, work in enumerate(workloads):
-        left, top = index % columns * width + 90, index // columns * height + 50
+        left, top = index % columns * width + labels, index // columns * height + 50
         picture.text(left, top, work.name, bold=True)
-        for row, name in enumerate(names):
+        for row, name in enumerate(ran[index]):
             y = top + 6 + row * bar
             picture.text(left - 6, y + 10, name, "end")
             if name not in work.results:
@@ -139,7 +146,7 @@ def report(workloads: list[Workload]) -> None:
     measure("Nanoseconds per event", workloads, names,
             lambda result: ns_text(result.ns) + (" (cut)" if result.cut_short else ""))
     measure("Nanoseconds at the 99.9th percentile", workloads, names,
-            lambda result: f"{result.tail_ns:,}")
+            lambda result: f"{result.tail_ns:,}" if result.tail_ns else "")
     measure("Address space used", workloads, names, lambda result: size_text(result.space))
     measure("Metadata", workloads, names, lambda result: size_text(result.metadata))
     chart(workloads, names, sys.argv[2])

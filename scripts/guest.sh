@@ -110,6 +110,8 @@ make_initramfs() {
 }
 
 boot_um() {
+	# Only its seccomp mode can run processes on several CPUs.
+	! configured SMP || cmdline+=("ncpus=$cpus" seccomp=on)
 	# It ends by killing its process group, so it gets one of its own.
 	timeout -k 5 "$limit" setsid -w "$kernel/image" mem="${memory}M" initrd="$tmp/initramfs" \
 		uml_dir="$tmp" con=null con0=null,fd:2 con1=null,fd:3 console=tty0 cbs_out=tty1 \

@@ -173,8 +173,8 @@ build_kernel() {
 	local kmake option
 
 	kmake=(make -C "$src" O="$dir/build" -j"$jobs")
+	[[ $config != um* ]] || arch=um target=linux image=linux
 	if [ "$config" = um ]; then
-		arch=um target=linux image=linux
 		cp "$top/scripts/configs/um.h" "$dir"
 		kmake+=(CFLAGS_registers.o="-include $dir/um.h")
 	elif [ "$config" = test-6.12 ]; then

@@ -174,7 +174,7 @@ static int absorb_short(struct cbs *cbs, struct cbs_range *range)
 
 static __always_inline int insert(struct cbs *cbs, u64 base, u64 limit, gfp_t gfp, enum kind kind)
 {
-	struct cbs_gap gap = cbs_tree_locate(&cbs->tree, base);
+	struct cbs_gap gap = __cbs_tree_locate(&cbs->tree, base);
 	struct cbs_range range = { base, limit };
 	u64 left = 0, right = 0;
 

@@ -100,17 +100,16 @@ static void low_addresses_are_kept_for_those_who_need_them(struct kunit *test)
 
 static void a_range_that_does_not_suit_hides_no_other(struct kunit *test)
 {
-	struct cbs_request plain = { .size = 8 }, odd = { .size = 8, .align = 64, .phase = 8 };
+	struct cbs_request plain = { .size = 8 };
 	struct cbs_request high = { .size = 8, .window_base = LOW };
 	struct cbs_pool *pool = cached_pool(test);
 	u64 addr = get(test, pool, &high);
 
-	/* Under four newer ranges of its size. And the second of those has the odd phase. */
+	/* Under four newer ranges of its size. */
 	put(test, pool, addr, 8);
 	burst(test, pool, &plain, 4);
 	locks = 0;
 	KUNIT_EXPECT_EQ(test, get(test, pool, &high), addr);
-	KUNIT_EXPECT_EQ(test, get(test, pool, &odd), 8);
 	KUNIT_EXPECT_EQ(test, locks, 0);
 }
 
@@ -164,6 +163,97 @@ static void no_bin_reaches_across_an_uncached_window(struct kunit *test)
 	KUNIT_ASSERT_EQ(test, get(test, pool, &inside), 16);
 }
 
+static void one_bin_serves_many_spans_and_nothing_between(struct kunit *test)
+{
+	struct cbs_request req = { .size = 8 };
+	struct cbs_pool *pool = cached_pool(test);
+	const int spans = 64;
+	int i;
+
+	KUNIT_ASSERT_EQ(test, cbs_pool_remove(pool, 0, SIZE), 0);
+	for (i = 0; i < spans; i++)
+		KUNIT_ASSERT_EQ(test, cbs_pool_add_span(pool, &(struct cbs_span){ 32 * i, 16 }), 0);
+	burst(test, pool, &req, 2 * spans);
+	locks = 0;
+	burst(test, pool, &req, 2 * spans);
+	KUNIT_EXPECT_EQ(test, locks, 0);
+	KUNIT_EXPECT_EQ(test, cbs_pool_free(pool, 16, 8), -ERANGE);
+	KUNIT_EXPECT_EQ(test, cbs_pool_free(pool, 12, 8), -ERANGE);
+	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).free, spans * 16);
+}
+
+static void a_window_is_cached_again_when_it_has_room(struct kunit *test)
+{
+	struct cbs_request low = { .size = 8, .window_limit = 8 };
+	struct cbs_pool *pool = cached_pool(test);
+	u64 addr = get(test, pool, &low);
+	int i;
+
+	KUNIT_ASSERT_EQ(test, cbs_pool_alloc_with(pool, &low, GFP_KERNEL, &addr), -ENOSPC);
+	put(test, pool, 0, 8);
+	KUNIT_EXPECT_EQ(test, cache_of(pool)->held, 0);
+	for (i = 0; i < 5000; i++) {
+		if (i == 4200)
+			locks = 0;
+		burst(test, pool, &low, 1);
+	}
+	KUNIT_EXPECT_EQ(test, locks, 0);
+}
+
+/* A request goes in registers if its other fields are constants, or else by pointer. */
+static void both_ways_to_pass_a_request_agree(struct kunit *test)
+{
+	struct cbs_pool *pool = cached_pool(test);
+	u64 addr, other;
+	int i;
+
+	for (i = 0; i < 2000; i++) {
+		const struct cbs_request req = {
+			.size = cbs_test_below(3) * 8,
+			.align = cbs_test_below(5) * 4,
+			.window_limit = cbs_test_below(3) * LOW,
+			.fit = cbs_test_below(4),
+		};
+		u64 how = (u64)req.fit << 32 | (__force u32)GFP_ATOMIC;
+		int err = __cbs_pool_alloc_with(pool, req.size, req.align, req.window_limit, how,
+						&addr);
+
+		if (!err)
+			put(test, pool, addr, req.size);
+		KUNIT_ASSERT_EQ(test, (cbs_pool_alloc_with)(pool, &req, GFP_ATOMIC, &other), err);
+		KUNIT_ASSERT_EQ(test, err, req.size && req.fit <= CBS_FIT_LAST ? 0 : -EINVAL);
+		if (err)
+			continue;
+		KUNIT_ASSERT_EQ(test, (u32)addr % (u32)(req.align ?: 1), 0);
+		KUNIT_ASSERT_LE(test, addr + req.size, req.window_limit ?: SIZE);
+		put(test, pool, other, req.size);
+	}
+	KUNIT_EXPECT_EQ(test, cbs_pool_alloc_with(pool, &(struct cbs_request){ 8, 8 }, 0, NULL),
+			-EINVAL);
+	KUNIT_EXPECT_EQ(test, cbs_pool_alloc_with(NULL, &(struct cbs_request){ 8, 8 }, 0, &addr),
+			-EINVAL);
+}
+
+/* The drain lists them, and a span without a list needs the list empty. */
+static void cached_ranges_do_not_keep_a_span_without_a_list_out(struct kunit *test)
+{
+	struct cbs_pool *pool = cbs_test_pool(test, KIND_MEM, WORD,
+					      CBS_POOL_PERCPU | CBS_POOL_NO_LEAK_REPORT, 0, SZ_4K);
+	struct cbs_span span = { SZ_4K, SZ_4K, cbs_test_zalloc(test, SZ_4K) };
+	struct cbs_request req = { .size = WORD };
+	u64 addr;
+
+	KUNIT_ASSERT_EQ(test, set_cpus_allowed_ptr(current, cpumask_of(0)), 0);
+	for (addr = 0; addr < 40 * WORD; addr += WORD)
+		get(test, pool, &req);
+	for (addr = 0; addr < 40 * WORD; addr += 2 * WORD)
+		put(test, pool, addr, WORD);
+	cbs_test_drop_spares(pool);
+	WRITE_ONCE(cbs_hooks.fail, cbs_test_only_atomic_fails);
+	span.flags = CBS_SPAN_NO_LIST;
+	KUNIT_EXPECT_EQ(test, cbs_pool_add_span(pool, &span), 0);
+}
+
 static void a_cache_rests_while_it_does_not_pay(struct kunit *test)
 {
 	struct cbs_pool *pool = cached_pool(test);
@@ -208,6 +298,10 @@ static struct kunit_case cases[] = {
 	KUNIT_CASE(a_range_that_does_not_suit_hides_no_other),
 	KUNIT_CASE(failing_in_a_full_window_leaves_the_cache_alone),
 	KUNIT_CASE(no_bin_reaches_across_an_uncached_window),
+	KUNIT_CASE(one_bin_serves_many_spans_and_nothing_between),
+	KUNIT_CASE(a_window_is_cached_again_when_it_has_room),
+	KUNIT_CASE(both_ways_to_pass_a_request_agree),
+	KUNIT_CASE(cached_ranges_do_not_keep_a_span_without_a_list_out),
 	KUNIT_CASE(a_cache_rests_while_it_does_not_pay),
 	KUNIT_CASE(cached_ranges_add_little_to_the_space_in_use),
 	{}

@@ -140,11 +140,6 @@ static void a_busy_span_empties_and_can_come_back(struct kunit *test)
 	expect_pages(test, PAGES, 2 * quarter);
 }
 
-static bool only_atomic_fails(gfp_t gfp)
-{
-	return !gfpflags_allow_blocking(gfp);
-}
-
 static void nothing_is_written_to_a_retired_address(struct kunit *test)
 {
 	u8 *bytes;
@@ -161,7 +156,7 @@ static void nothing_is_written_to_a_retired_address(struct kunit *test)
 	KUNIT_ASSERT_EQ(test, cbs_test_stats(pool).listed > 25, !!bytes);
 
 	/* From the middle of one listed range, to the start of another. */
-	WRITE_ONCE(cbs_hooks.fail, only_atomic_fails);
+	WRITE_ONCE(cbs_hooks.fail, cbs_test_only_atomic_fails);
 	KUNIT_ASSERT_EQ(test, retire(66, 63), 1);
 	if (bytes)
 		memset(bytes + 66 * page, FAILED, 63 * page);

@@ -60,6 +60,12 @@ void cbs_test_fail_nth(unsigned long n);
 unsigned long cbs_test_failures(void);
 void cbs_test_drop_spares(struct cbs_pool *pool);
 
+/* For cbs_hooks.fail. */
+static inline bool cbs_test_only_atomic_fails(gfp_t gfp)
+{
+	return !gfpflags_allow_blocking(gfp);
+}
+
 void cbs_test_free_all(struct kunit *test, struct cbs_pool *pool, u64 limit);
 void cbs_test_vary_budget(void);
 unsigned int cbs_test_sleepers(struct cbs_pool *pool);

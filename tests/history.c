@@ -434,6 +434,13 @@ static void print_history(struct cbs_history_rig *h, unsigned int end)
 	}
 }
 
+static bool is_retiring(struct cbs_pool *pool, u64 addr)
+{
+	struct cbs_block *span = __cbs_tree_locate(&pool->retiring, addr).above;
+
+	return span && span->range.base <= addr;
+}
+
 static bool has_these_spans(struct cbs_history_rig *h, struct cbs_world *w)
 {
 	struct view v = view_of(h, w, NULL);
@@ -444,8 +451,7 @@ static bool has_these_spans(struct cbs_history_rig *h, struct cbs_world *w)
 	for (addr = 0; cbs_model_next(&v.spans, addr, &run); addr = run.limit)
 		if (!cbs_pool_next_span(h->r->pool, addr, &span) ||
 		    !same(run, (struct cbs_range){ span.base, span.base + span.size }) ||
-		    cbs_model_retiring(&v.spans, run) !=
-		    !!cbs_tree_overlap(&h->r->pool->retiring, run))
+		    cbs_model_retiring(&v.spans, run) != is_retiring(h->r->pool, run.base))
 			return false;
 	return !cbs_pool_next_span(h->r->pool, addr, &span);
 }

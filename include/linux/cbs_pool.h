@@ -203,4 +203,24 @@ int cbs_pool_print(struct cbs_pool *pool, cbs_print_fn fn, void *data);
 int cbs_pool_describe(struct cbs_pool *pool, struct seq_file *m);
 int cbs_pool_check(struct cbs_pool *pool);
 
+/*
+ * Private. To write a request to memory costs as much as a cache hit. So if the compiler knows
+ * that only its usual fields are set, cbs_pool_alloc_with() passes them in registers.
+ */
+int __cbs_pool_alloc_with(struct cbs_pool *pool, u64 size, u64 align, u64 window_limit,
+			  u64 fit_and_gfp, u64 *addr);
+
+static __always_inline int __cbs_pool_unpack(struct cbs_pool *pool, const struct cbs_request *req,
+					     gfp_t gfp, u64 *addr)
+{
+	bool usual = req && !(req->phase | req->boundary | req->window_base) && !req->prealloc;
+
+	if (__builtin_constant_p(usual) && usual)
+		return __cbs_pool_alloc_with(pool, req->size, req->align, req->window_limit,
+					     (u64)req->fit << 32 | (__force u32)gfp, addr);
+	return cbs_pool_alloc_with(pool, req, gfp, addr);
+}
+
+#define cbs_pool_alloc_with(...)	__cbs_pool_unpack(__VA_ARGS__)
+
 #endif /* _LINUX_CBS_POOL_H */

@@ -32,7 +32,7 @@ static void *get_memory(struct cbs_cache *cache, size_t bytes, gfp_t gfp)
 	return memory;
 }
 
-static u16 room_in(size_t bytes)
+static unsigned int room_in(size_t bytes)
 {
 	return (bytes - sizeof(struct cbs_bin)) / sizeof(u64) - 1;
 }
@@ -65,11 +65,40 @@ bool cbs_bins_open(struct cbs_cache *cache, gfp_t gfp)
 /* Free the table, if the cache has nothing left. */
 void cbs_bins_close(struct cbs_cache *cache)
 {
-	if (cache->table == &no_table || !hlist_empty(&cache->bins) || cache->nr_returns)
+	if (cache->table == &no_table || !hlist_empty(&cache->bins) || cache->returns_max ||
+	    cache->nr_returns)
 		return;
 	kfree(cache->table);
 	cache->memory -= TABLE_BYTES;
 	cache->table = &no_table;
+}
+
+/*
+ * Whether a cache may keep [base, limit). This needs only the cache's lock: the spans
+ * change, and the uncached window grows, only while all caches are drained and bypassed.
+ */
+bool cbs_may_cache(const struct cbs_pool *pool, u64 base, u64 limit)
+{
+	struct cbs_range range = { base, limit };
+	struct cbs_block *span = cbs_tree_overlap(&pool->spans, range);
+	/* It may be cleared meanwhile, and then any value will do. */
+	struct cbs_range uncached = data_race(pool->uncached);
+
+	return span && cbs_range_holds(&span->range, base, limit) &&
+	       !cbs_range_overlaps(&range, &uncached);
+}
+
+/* The pool has given @addr to @bin's request. */
+void cbs_bin_cover(const struct cbs_pool *pool, struct cbs_bin *bin, u64 addr)
+{
+	u64 last = max(bin->first + bin->width, addr);
+
+	if (bin->simple && addr - bin->first <= bin->width)
+		return;
+	bin->first = min(bin->first, addr);
+	bin->width = last - bin->first;
+	bin->simple = !(bin->phase | bin->boundary) &&
+		      cbs_may_cache(pool, bin->first, last + bin->size);
 }
 
 static u64 window_size(const struct cbs_bin *bin)
@@ -101,12 +130,13 @@ struct cbs_bin *cbs_bin_create(struct cbs_cache *cache, const struct cbs_request
 		.size = size,
 		.room = room_in(BIN_BYTES_MIN),
 		.first = addr,
+		.align = req->align,
 		.mask = mask,
 		.phase = req->phase,
 		.boundary = req->boundary,
 		.window_base = req->window_base,
 		.window_limit = req->window_limit,
-		.fit = req->fit,
+		.kind = cbs_bin_kind(req),
 	};
 	/* No range begins here, so an empty bin has none on top. */
 	bin->addrs[0] = U64_MAX;
@@ -151,6 +181,17 @@ void cbs_bin_retire(struct cbs_cache *cache, struct cbs_bin *bin)
 	*link_to(cache, bin) = bin->next;
 	hlist_del(&bin->sibling);
 	hlist_add_head(&bin->sibling, &cache->retired);
+}
+
+/* Take nothing more, until a miss makes a new bin. */
+void cbs_bins_retire(struct cbs_cache *cache)
+{
+	struct hlist_node *next;
+	struct cbs_bin *bin;
+
+	hlist_for_each_entry_safe(bin, next, &cache->bins, sibling)
+		cbs_bin_retire(cache, bin);
+	cache->returns_max = 0;
 }
 
 /* Free a bin that is no longer in the table. */

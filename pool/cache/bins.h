@@ -17,35 +17,34 @@
 /**
  * struct cbs_bin - Free ranges that all suit one request.
  * @size: The request's size, rounded up to the grain.
+ * @align: Its alignment, as the last caller who missed gave it.
+ * @window_limit: The end of its window, as the caller gave it.
+ * @kind: See cbs_bin_kind().
+ * @mask: The bits of an address that its alignment or the grain fixes.
+ * @first: The lowest address that the pool has given to this request,
+ * @width: and how far above that the highest is.
  * @next: The next bin in its slot of the table. Stricter requests come first.
  * @count: How many ranges it has.
  * @room: How many it has room for.
- * @first: The lowest address that the pool has given to this request,
- * @width: and how far above that the highest is. Both are in one span.
- * @mask: The request's alignment, less one.
- * @phase: Its phase.
+ * @streak: How many ranges it has fetched since one was freed into it.
+ * @simple: Whether it may take any aligned range from @first to @first + @width. If not,
+ *	each range must be tested against the phase, the boundary and the pool's spans.
+ * @hits: How many requests it has served since the last review.
+ * @phase: The request's phase.
  * @boundary: Its boundary.
- * @window_base: Its window, as the caller gave it.
- * @window_limit: Likewise.
- * @fit: Its fit.
- * @hits: How many requests it has served.
- * @hits_reviewed: @hits at the last review of the cache.
- * @hits_due: What @hits will be at its next miss, if nothing is freed into it.
- * @streak: How many ranges it has fetched since something was.
+ * @window_base: The start of its window.
  * @sibling: Links it among the cache's bins, or among the retired ones.
  * @addrs: The ranges, from index 1 on, the newest last.
  */
 struct cbs_bin {
-	u64 size;
+	u64 size, align, window_limit, kind;
+	u64 mask, first, width;
 	struct cbs_bin *next;
-	u16 count, room;
-	u32 hits;
-	u64 first, width;
-	u64 mask, phase, boundary;
-	u64 window_base, window_limit;
-	u32 hits_reviewed, hits_due;
-	u16 streak;
-	u16 fit;
+	unsigned int count, room;
+	u8 streak;
+	bool simple;
+	unsigned int hits;
+	u64 phase, boundary, window_base;
 	struct hlist_node sibling;
 	u64 addrs[];
 };
@@ -72,15 +71,11 @@ struct cbs_cache_table {
  * @retired: Bins that have left the table, and are to be emptied and freed.
  * @nr_returns: How many returns its table has.
  * @returns_size: The sum of their sizes.
- * @returns_max: Beyond this sum they go back.
- * @span: Where it may take returns from. A drain makes this empty.
+ * @returns_max: At this sum they go back. A drain makes this 0.
  * @memory: The kernel memory that its table and bins take.
  * @waste: How much it has done in vain since its last review.
  * @evicted: How much of @waste is for ranges that it has had to give back.
  * @off_doublings: How often its time off has doubled, since a review last found that it pays.
- * @passes: Calls that it has passed by because of pool->uncached. Used
- *	without the lock.
- * @failures: The pool's failures when @passes began.
  */
 struct cbs_cache {
 	spinlock_t lock;	/* taken with interrupts off */
@@ -90,9 +85,7 @@ struct cbs_cache {
 	struct hlist_head bins, retired;
 	unsigned int nr_returns;
 	u64 returns_size, returns_max;
-	struct cbs_range span;
-	unsigned int memory, waste, evicted, off_doublings, passes;
-	unsigned long failures;
+	unsigned int memory, waste, evicted, off_doublings;
 };
 
 static __always_inline unsigned long cbs_cache_lock(struct cbs_cache *cache)
@@ -118,40 +111,58 @@ static __always_inline struct cbs_bin **cbs_bins_slot(struct cbs_cache *cache, u
 	return &cache->table->slots[hash_64(size, CBS_CACHE_HASH_BITS)];
 }
 
-/* Whether @bin is for @req, whose @size is rounded and whose alignment gives @mask. */
-static __always_inline bool cbs_bin_is_for(const struct cbs_bin *bin, const struct cbs_request *req,
-					   u64 size, u64 mask)
+static __always_inline bool cbs_request_is_usual(const struct cbs_request *req)
 {
-	return !((bin->size ^ size) | (bin->mask ^ mask) | (bin->phase ^ req->phase) |
-		 (bin->boundary ^ req->boundary) | (bin->window_base ^ req->window_base) |
-		 (bin->window_limit ^ req->window_limit) | (bin->fit ^ (u32)req->fit));
+	return !(req->phase | req->boundary | req->window_base);
 }
+
+/* The fit, and whether there is more to compare. */
+static __always_inline u64 cbs_bin_kind(const struct cbs_request *req)
+{
+	return (u32)req->fit | (u64)!cbs_request_is_usual(req) << 32;
+}
+
+/* Whether @bin is for @req, whose @size is rounded, apart from the alignment. */
+static __always_inline bool cbs_bin_is_for(const struct cbs_bin *bin, const struct cbs_request *req,
+					   u64 size)
+{
+	return bin->size == size && bin->window_limit == req->window_limit &&
+	       bin->kind == cbs_bin_kind(req) &&
+	       (cbs_request_is_usual(req) ||
+		(bin->phase == req->phase && bin->boundary == req->boundary &&
+		 bin->window_base == req->window_base));
+}
+
+bool cbs_may_cache(const struct cbs_pool *pool, u64 base, u64 limit);
 
 /*
  * Whether @bin takes a range. Keeping to the addresses that the pool has given to its
  * request keeps those that only a stricter request needed away from it.
  */
-static __always_inline bool cbs_bin_takes(const struct cbs_bin *bin, u64 addr, u64 size)
+static __always_inline bool cbs_bin_takes(const struct cbs_pool *pool, const struct cbs_bin *bin,
+					  u64 addr, u64 size)
 {
-	return addr - bin->first <= bin->width &&
-	       !((bin->size ^ size) | ((addr & bin->mask) ^ bin->phase) |
-		 ((addr ^ (addr + size - 1)) & -bin->boundary));
+	if (unlikely(bin->size != size || addr - bin->first > bin->width))
+		return false;
+	if (likely(bin->simple))
+		return !(addr & bin->mask);
+	return (addr & bin->mask) == bin->phase && !((addr ^ (addr + size - 1)) & -bin->boundary) &&
+	       cbs_may_cache(pool, addr, addr + size);
 }
 
-static inline void cbs_bin_drop_top(struct cbs_cache *cache, struct cbs_bin *bin)
+static __always_inline void cbs_bin_push(struct cbs_cache *cache, struct cbs_bin *bin, u64 addr)
 {
-	bin->count--;
+	bin->addrs[++bin->count] = addr;
+	cache->held += bin->size;
+}
+
+static __always_inline u64 cbs_bin_pop(struct cbs_cache *cache, struct cbs_bin *bin)
+{
 	cache->held -= bin->size;
+	return bin->addrs[bin->count--];
 }
 
-static inline void cbs_bin_cover(struct cbs_bin *bin, u64 addr)
-{
-	u64 last = max(bin->first + bin->width, addr);
-
-	bin->first = min(bin->first, addr);
-	bin->width = last - bin->first;
-}
-
+void cbs_bin_cover(const struct cbs_pool *pool, struct cbs_bin *bin, u64 addr);
 void cbs_bins_init(struct cbs_cache *cache);
 bool cbs_bins_open(struct cbs_cache *cache, gfp_t gfp);
 void cbs_bins_close(struct cbs_cache *cache);
@@ -159,6 +170,7 @@ struct cbs_bin *cbs_bin_create(struct cbs_cache *cache, const struct cbs_request
 			       u64 size, u64 mask, u64 addr, gfp_t gfp);
 struct cbs_bin *cbs_bin_grow(struct cbs_cache *cache, struct cbs_bin *bin, gfp_t gfp);
 void cbs_bin_retire(struct cbs_cache *cache, struct cbs_bin *bin);
+void cbs_bins_retire(struct cbs_cache *cache);
 void cbs_bin_free(struct cbs_cache *cache, struct cbs_bin *bin);
 
 #endif /* _CBS_POOL_CACHE_BINS_H */

@@ -3,8 +3,8 @@
  * Giving cached ranges back to the pool. A range moves under both locks, so it is never
  * where a drain cannot find it.
  *
- * A bin that is to go is first retired: it leaves the table, and takes no more ranges. An
- * ordinary call then gives back one batch of them. A drain gives back all.
+ * A bin that is to go is first retired: it leaves the table, and takes no more ranges. A call
+ * that misses then gives back one batch of them. A drain gives back all.
  */
 
 #include <linux/percpu.h>
@@ -25,24 +25,6 @@ static __cold void report_double_free(struct cbs_pool *pool, struct cbs_range ra
 static struct cbs_range top_of(const struct cbs_bin *bin)
 {
 	return (struct cbs_range){ bin->addrs[bin->count], bin->addrs[bin->count] + bin->size };
-}
-
-void cbs_cache_retire(struct cbs_pool *pool, struct cbs_cache *cache, struct cbs_bin *bin)
-{
-	cbs_bin_retire(cache, bin);
-	if (hlist_empty(&cache->bins))
-		atomic_dec(&pool->caches_with_bins);
-}
-
-/* Take nothing more, until a miss makes a new bin. */
-void cbs_cache_retire_all(struct cbs_pool *pool, struct cbs_cache *cache)
-{
-	struct hlist_node *next;
-	struct cbs_bin *bin;
-
-	hlist_for_each_entry_safe(bin, next, &cache->bins, sibling)
-		cbs_cache_retire(pool, cache, bin);
-	cache->span = (struct cbs_range){};
 }
 
 static struct cbs_bin *first_retired(struct cbs_cache *cache)
@@ -70,7 +52,7 @@ static bool next_to_go(struct cbs_cache *cache, gfp_t gfp, struct cbs_range *ran
 	bin = first_retired(cache);
 	if (bin)
 		*range = top_of(bin);
-	else if (gfp && !cbs_range_size(&cache->span))
+	else if (gfp)
 		cbs_bins_close(cache);
 	return bin;
 }
@@ -81,7 +63,7 @@ static void drop_next(struct cbs_cache *cache)
 	u64 size;
 
 	if (!cache->nr_returns) {
-		cbs_bin_drop_top(cache, first_retired(cache));
+		cbs_bin_pop(cache, first_retired(cache));
 		return;
 	}
 	size = cbs_range_size(&cache->table->returns[--cache->nr_returns]);
@@ -123,7 +105,7 @@ unsigned int cbs_cache_evict(struct cbs_pool *pool, struct cbs_cache *cache, str
 	unsigned int done;
 
 	for (done = 0; done < count && bin->count && !give_back(pool, top_of(bin), batch); done++)
-		cbs_bin_drop_top(cache, bin);
+		cbs_bin_pop(cache, bin);
 	cache->waste += done;
 	cache->evicted += done;
 	return done;
@@ -177,13 +159,6 @@ static bool flush_unlocked(struct cbs_pool *pool, struct cbs_cache *cache, gfp_t
 	return err == -EINPROGRESS;
 }
 
-/* The share of an ordinary call in emptying retired bins. A drain does its own work. */
-void cbs_cache_tidy(struct cbs_pool *pool, struct cbs_cache *cache, gfp_t gfp)
-{
-	if (!atomic_read(&pool->bypass))
-		flush_unlocked(pool, cache, gfp, &(struct cbs_budget){});
-}
-
 /* Empty one CPU's cache. The pool must have caches. */
 void cbs_cache_drain(struct cbs_pool *pool, unsigned int cpu, gfp_t gfp)
 {
@@ -195,7 +170,7 @@ void cbs_cache_drain(struct cbs_pool *pool, unsigned int cpu, gfp_t gfp)
 	if (used) {
 		/* So that nothing new comes in, and this ends. */
 		atomic_inc(&pool->bypass);
-		cbs_cache_retire_all(pool, cache);
+		cbs_bins_retire(cache);
 	}
 	cbs_cache_unlock(cache, irq);
 	if (!used)

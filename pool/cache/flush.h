@@ -25,8 +25,8 @@ static inline bool cbs_batch_add(const struct cbs_pool *pool, struct cbs_batch *
 {
 	unsigned int depth = cbs_tree_depth(&pool->free.tree);
 
-	if (unlikely(pool->nr_banks))
-		depth += 4 * cbs_tree_depth(&pool->spans);
+	if (unlikely(pool->nr_banks || pool->spans.count > 1))
+		depth += (pool->nr_banks ? 4 : 1) * cbs_tree_depth(&pool->spans);
 	if (batch->count >= (unlikely(pool->free.listed.count) ? 2 : CBS_CACHE_BATCH) ||
 	    batch->count * depth > CBS_MAX_STEPS * 5 / 8)
 		return false;
@@ -35,13 +35,10 @@ static inline bool cbs_batch_add(const struct cbs_pool *pool, struct cbs_batch *
 }
 
 /* These take the locks themselves. */
-void cbs_cache_tidy(struct cbs_pool *pool, struct cbs_cache *cache, gfp_t gfp);
 void cbs_cache_drain(struct cbs_pool *pool, unsigned int cpu, gfp_t gfp);
 void cbs_caches_drain(struct cbs_pool *pool, gfp_t gfp);
 
-/* These need the cache's lock. */
-void cbs_cache_retire(struct cbs_pool *pool, struct cbs_cache *cache, struct cbs_bin *bin);
-void cbs_cache_retire_all(struct cbs_pool *pool, struct cbs_cache *cache);
+/* This needs the cache's lock. */
 void cbs_cache_discard(struct cbs_cache *cache);
 
 /* And these the pool's too. */

@@ -93,7 +93,7 @@ bool cbs_space_valid(struct cbs_pool *pool);
 static __always_inline struct cbs_block *cbs_space_span(const struct cbs_pool *pool,
 							struct cbs_range range)
 {
-	struct cbs_block *span = cbs_tree_locate(&pool->spans, range.base).above;
+	struct cbs_block *span = __cbs_tree_locate(&pool->spans, range.base).above;
 
 	return span && cbs_range_holds(&span->range, range.base, range.limit) ? span : NULL;
 }

@@ -39,6 +39,29 @@ void cbs_tree_init(struct cbs_tree *tree, bool indexed)
 			indexed ? sizeof(struct cbs_indexed_block) : sizeof(struct cbs_block));
 }
 
+struct cbs_gap cbs_tree_locate(const struct cbs_tree *tree, u64 addr)
+{
+	return __cbs_tree_locate(tree, addr);
+}
+
+/* The first block that overlaps @range, which may be empty, or NULL. */
+struct cbs_block *cbs_tree_overlap(const struct cbs_tree *tree, struct cbs_range range)
+{
+	struct cbs_block *block = cbs_block_of(tree->by_addr.rb_node), *above = NULL;
+
+	/* Written without branches: a cache asks about spans in an order that no CPU predicts. */
+	while (block) {
+		unsigned long left = (unsigned long)block->node.rb_left;
+		unsigned long right = (unsigned long)block->node.rb_right;
+		unsigned long below = -(unsigned long)(block->range.limit <= range.base);
+
+		cbs_hook_visit();
+		above = below ? above : block;
+		block = cbs_block_of((struct rb_node *)(left ^ ((left ^ right) & below)));
+	}
+	return above && above->range.base < range.limit && !cbs_range_empty(&range) ? above : NULL;
+}
+
 /* @block has grown or has a new child, so it may offer more than was learnt. */
 void cbs_tree_forget_hints(struct cbs_block *block)
 {

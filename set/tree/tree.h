@@ -47,6 +47,8 @@ static inline size_t cbs_tree_bytes(const struct cbs_tree *tree)
 void cbs_tree_init(struct cbs_tree *tree, bool indexed);
 struct cbs_block *cbs_tree_insert(struct cbs_tree *tree, struct cbs_gap gap,
 				  struct cbs_range range);
+struct cbs_gap cbs_tree_locate(const struct cbs_tree *tree, u64 addr);
+struct cbs_block *cbs_tree_overlap(const struct cbs_tree *tree, struct cbs_range range);
 void cbs_tree_forget_hints(struct cbs_block *block);
 void cbs_tree_erase(struct cbs_tree *tree, struct cbs_block *block);
 void cbs_tree_clear(struct cbs_tree *tree, bool may_sleep);
@@ -54,7 +56,7 @@ bool cbs_tree_valid(const struct cbs_tree *tree);
 
 /* The rest is inline because every allocation or free runs it. */
 
-static __always_inline struct cbs_gap cbs_tree_locate(const struct cbs_tree *tree, u64 addr)
+static __always_inline struct cbs_gap __cbs_tree_locate(const struct cbs_tree *tree, u64 addr)
 {
 	struct cbs_block *block = cbs_block_of(tree->by_addr.rb_node);
 	struct cbs_gap gap = {};
@@ -77,15 +79,6 @@ static __always_inline struct cbs_gap cbs_tree_locate(const struct cbs_tree *tre
 		}
 	}
 	return gap;
-}
-
-/* The first block that overlaps @range, which may be empty, or NULL. */
-static inline struct cbs_block *cbs_tree_overlap(const struct cbs_tree *tree,
-						 struct cbs_range range)
-{
-	struct cbs_block *block = cbs_tree_locate(tree, range.base).above;
-
-	return block && block->range.base < range.limit && !cbs_range_empty(&range) ? block : NULL;
 }
 
 /* What a search gives for a size alone, and first fit. */
@@ -139,8 +132,19 @@ static __always_inline bool cbs_block_summarise(struct cbs_block *block, bool ex
 /* Correct the summaries from @node up to @stop, after something under it has shrunk. */
 static __always_inline void cbs_tree_lower(struct rb_node *node, struct rb_node *stop)
 {
-	while (node != stop && !cbs_block_summarise(cbs_block_of(node), true))
+	while (node != stop) {
+		struct cbs_block *block = rb_entry(node, struct cbs_block, node);
+		u32 aligned = block->max_aligned;
+		u64 size = block->max_size;
+
+		if (cbs_block_summarise(block, true))
+			return;
 		node = rb_parent(node);
+		block = cbs_block_of(node);
+		/* Its parent's summaries did not come from it. */
+		if (block && size < block->max_size && aligned < block->max_aligned)
+			return;
+	}
 }
 
 /* After a range has grown, no other child need be looked at. */

@@ -217,13 +217,11 @@ out:
 	return err;
 }
 
-/* The copies of walk() that look at hints. Most searches have no slot, and use shorter ones. */
+/* The copy of walk() that looks at hints. Most searches have no slot, and use shorter ones. */
 static noinline int walk_with_hints(struct walk *w, struct cbs_range *window, struct cbs_spot *spot,
 				    long *steps)
 {
-	if (cbs_query_down(w->q))
-		return walk(w, window, spot, steps, DOWN, w->slot);
-	return walk(w, window, spot, steps, UP, w->slot);
+	return walk(w, window, spot, steps, cbs_query_down(w->q) ? DOWN : UP, w->slot);
 }
 
 static __always_inline struct walk begin_walk(struct cbs_tree *tree, const struct cbs_query *q)

@@ -31,7 +31,7 @@ the_client_builds() {
 }
 
 the_client_imports_every_symbol() {
-	same "$(nm -u "$tmp/modules/client.ko" | awk '/cbs_/ { print $2 }' | LC_ALL=C sort)" \
+	same "$(nm -u "$tmp/modules/client.ko" | awk '$2 ~ /^(devm_)?cbs_/ { print $2 }' | LC_ALL=C sort)" \
 		"$(grep -v '^#' "$frozen/symbols")"
 }
 
