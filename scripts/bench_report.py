@@ -112,7 +112,7 @@ def summary(workloads: list[Workload]) -> None:
 
 
 def chart(workloads: list[Workload], names: list[str], path: str) -> None:
-    columns, width, bar, labels, longest = 3, 310, 15, 90, 150
+    columns, width, bar, labels, longest = 3, 324, 15, 104, 150
     ran = [[name for name in names if name in work.results or name in work.dropped]
            for work in workloads]
     height = bar * max(map(len, ran)) + 36
