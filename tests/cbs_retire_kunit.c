@@ -119,6 +119,10 @@ static void a_busy_span_empties_and_can_come_back(struct kunit *test)
 	for (i = 0; i < 8; i++)
 		KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, live[i], page), 0);
 	KUNIT_ASSERT_EQ(test, retire(0, quarter), 1);
+	/* At once, because the calls below drain the caches too. */
+	KUNIT_ASSERT_EQ(test, cbs_pool_alloc(pool, page, GFP_KERNEL, &live[0]), 0);
+	KUNIT_ASSERT_GE(test, live[0], quarter * page);
+	KUNIT_ASSERT_EQ(test, cbs_pool_free(pool, live[0], page), 0);
 	KUNIT_EXPECT_EQ(test, cbs_pool_add(pool, 0, page), -EEXIST);
 	KUNIT_EXPECT_EQ(test, cbs_pool_remove(pool, 0, page), -EBUSY);
 	KUNIT_EXPECT_EQ(test, take(0, 1), -EBUSY);
