@@ -13,22 +13,24 @@ override TTM := $(filter-out 0,$(TTM))
 # A file's name reaches the scripts as it was typed, even with a $ in it.
 override TRACE := $(value TRACE)
 override PICTURE := $(value PICTURE)
-export TRACE PICTURE KDIR DESTDIR TTM
+override DIR := $(value DIR)
+export TRACE PICTURE DIR KDIR DESTDIR TTM
 
 define HELP
 make                 Build cbs.ko for the kernel in KDIR (default: the running one)
 make install         Install it for that kernel, with cbs-tool and the manual; also: make uninstall
                        PREFIX=directory for those two (default: /usr/local), DESTDIR=directory
+make embed           Make or update a driver's own copy of cbs, in DIR=directory
 make deb             Build the cbs-dkms package
                        TTM=1 adds the TTM manager, cbs_ttm.ko; also for make and make install
 make demo            Run the sample drivers on Debian's stock kernel, in QEMU
-                       SERIES=6.12 for that kernel, SERIES=newest for Debian unstable's
+                       SERIES=6.12 or 5.10 for that kernel, SERIES=newest for Debian unstable's
                        GUEST_ARCH=arm64 for an arm64 kernel; both also for replay and shell
 make drivers         Run the kernel's NVMe and bochs drivers on cbs, on Debian's 6.12, in QEMU
 make check           Run the test suites that need no QEMU, natively in User-Mode Linux
                        FILTER=name or glob, SEED=number, EFFORT=percent
 make test            Run the test suites in QEMU, with KASAN, UBSAN and lockdep
-                       FILTER, SEED and EFFORT likewise; SERIES=6.1 or newest instead of 6.12
+                       FILTER, SEED and EFFORT likewise; SERIES=5.10, 6.1 or newest instead of 6.12
 make test-all        Add the slow suites, the other test kernels and arm64; needs Debian 12
 make torture         Ten million operations at once on four CPUs
                        OPERATIONS=number, KCSAN=1 for the data race detector
@@ -54,7 +56,7 @@ export HELP
 
 .DEFAULT_GOAL := modules
 .PHONY: modules install uninstall deb demo shell check test test-all torture coverage replay bench
-.PHONY: drivers htmldocs lint clean help
+.PHONY: embed drivers htmldocs lint clean help
 .PHONY: check-module-paths check-guest-paths
 
 # Before anything is installed or built: the kernel's build system cannot use every path.
@@ -79,6 +81,9 @@ install: modules
 
 uninstall:
 	@scripts/install.sh uninstall
+
+embed:
+	@scripts/embed.sh "$$DIR"
 
 deb:
 	@scripts/deb.sh

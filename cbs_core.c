@@ -8,6 +8,7 @@
 #include <linux/sched/mm.h>
 #include <linux/string.h>
 
+#include "cbs_compat.h"
 #include "set/core.h"
 
 /* The first block of at least @size that ends above @addr, or NULL. */

@@ -6,6 +6,7 @@
 #include <linux/seq_file.h>
 #include <linux/timex.h>
 
+#include "cbs_compat.h"
 #include "cbs_freelist.h"
 #include "set/list/list.h"
 
@@ -24,7 +25,7 @@ static int list_usable(const struct cbs_freelist *fl)
  */
 static siphash_key_t module_secret;
 
-void __init cbs_freelist_seed(void)
+void cbs_freelist_seed(void)
 {
 	get_random_bytes(&module_secret, sizeof(module_secret));
 }

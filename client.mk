@@ -8,4 +8,6 @@
 cbs-home := $(dir $(abspath $(lastword $(MAKEFILE_LIST))))
 
 subdir-ccflags-y += -I$(cbs-home)include
+# The loops over nodes declare a variable.
+subdir-ccflags-y += $(if $(filter -std=gnu89,$(KBUILD_CFLAGS)),-std=gnu11)
 KBUILD_EXTRA_SYMBOLS += $(cbs-home)Module.symvers

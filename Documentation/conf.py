@@ -2,12 +2,14 @@
 """Sphinx's settings. "make htmldocs" sets KERNEL_SRC to a kernel source tree."""
 
 import os
+import runpy
 import sys
 
 kernel = os.environ["KERNEL_SRC"]
 sys.path.insert(0, os.path.join(kernel, "Documentation", "sphinx"))
 
 project = "cbs"
+release = runpy.run_path(os.path.join(os.environ["srctree"], "tools", "version.py"))["version"]()
 extensions = ["kerneldoc", "automarkup"]
 kerneldoc_bin = os.path.join(kernel, "scripts", "kernel-doc")
 kerneldoc_srctree = os.environ["srctree"]

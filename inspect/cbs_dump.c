@@ -5,6 +5,7 @@
 #include <linux/rbtree_augmented.h>
 #include <linux/seq_file.h>
 
+#include "../cbs_compat.h"
 #include "cbs_dump.h"
 
 static void cbs_dump_range(const struct cbs_spot *spot, struct seq_file *m)

@@ -9,6 +9,7 @@
 #include <linux/seq_file.h>
 
 #include "../pool/cache/flush.h"
+#include "../set/instance.h"
 #include "cbs_dump.h"
 #include "debugfs.h"
 #include "pool_dump.h"
@@ -165,7 +166,7 @@ static const struct file_operations walk_fops = {
 
 static void create_dir(struct cbs_pool *pool)
 {
-	pool->dir = debugfs_create_dir(pool->label, root);
+	pool->dir = debugfs_create_dir(kbasename(pool->label), root);
 	debugfs_create_file("stats", 0400, pool->dir, pool, &stats_fops);
 	debugfs_create_file("ranges", 0400, pool->dir, pool, &walk_fops);
 	debugfs_create_file("tree", 0400, pool->dir, pool, &walk_fops);
@@ -202,9 +203,9 @@ void cbs_debugfs_remove(struct cbs_pool *pool)
 	debugfs_remove(pool->dir);
 }
 
-void __init cbs_debugfs_init(void)
+void cbs_debugfs_init(void)
 {
-	struct dentry *dir = debugfs_create_dir("cbs", NULL);
+	struct dentry *dir = debugfs_create_dir(CBS_NAME, NULL);
 	struct cbs_pool *pool;
 
 	debugfs_create_file(CBS_SUMMARY_NAME, 0400, dir, NULL, &summary_fops);

@@ -5,6 +5,7 @@
 #include <linux/math64.h>
 #include <linux/seq_file.h>
 
+#include "../cbs_compat.h"
 #include "../pool/args.h"
 #include "../pool/query.h"
 #include "pool_dump.h"

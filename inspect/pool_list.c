@@ -5,10 +5,12 @@
 #include <linux/mutex.h>
 #include <linux/slab.h>
 
+#include "../set/instance.h"
 #include "pool_list.h"
 
 #define NAME_MAX_LEN	200
-#define LABEL_SIZE	(NAME_MAX_LEN + sizeof("~18446744073709551615"))
+#define PREFIX_LEN	(sizeof(CBS_LABEL_PREFIX) - 1)
+#define LABEL_SIZE	(PREFIX_LEN + NAME_MAX_LEN + sizeof("~18446744073709551615"))
 
 /* Guards the list, and so the labels in use. A shrinker may take it: allocate outside. */
 static DEFINE_MUTEX(pools_lock);
@@ -22,10 +24,10 @@ static bool label_taken(const char *label)
 	list_for_each_entry(pool, &pools, link)
 		if (!strcmp(pool->label, label))
 			return true;
-	return !strcmp(label, CBS_SUMMARY_NAME);
+	return !strcmp(label + PREFIX_LEN, CBS_SUMMARY_NAME);
 }
 
-/* A label is safe as a file's name, in a log and in a shell. Returns its length. */
+/* A name becomes safe as a file's name, in a log and in a shell. Returns its length. */
 static int make_safe(char *label, const char *name)
 {
 	int i;
@@ -46,14 +48,15 @@ int cbs_pool_list_add(struct cbs_pool *pool, const char *name)
 
 	if (!label)
 		return -ENOMEM;
-	length = make_safe(label, name);
+	memcpy(label, CBS_LABEL_PREFIX, PREFIX_LEN);
+	length = make_safe(label + PREFIX_LEN, name);
 
 	mutex_lock(&pools_lock);
 	pool->id = ++last_id;
 	/* No name keeps a '~', so a label with one is not taken. */
 	if (!length || label_taken(label))
-		snprintf(label + length, LABEL_SIZE - length, "%s~%lu", length ? "" : "pool",
-			 pool->id);
+		snprintf(label + PREFIX_LEN + length, LABEL_SIZE - PREFIX_LEN - length, "%s~%lu",
+			 length ? "" : "pool", pool->id);
 	pool->label = label;
 	pool->free.list.name = label;
 	list_add_tail(&pool->link, &pools);

@@ -1,206 +1,53 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* The lifetimes of the module and of its pools: where the layers are put together. */
+/* cbs as a module of its own, or built into the kernel. */
 
-#include <linux/cpuhotplug.h>
-#include <linux/device.h>
+#include <linux/cbs_types.h>
 #include <linux/module.h>
-#include <linux/sched/mm.h>
 
-#include "../cbs_freelist.h"
-#include "../inspect/debugfs.h"
-#include "../inspect/pool_list.h"
-#include "../pool/args.h"
-#include "../pool/cache/cache.h"
-#include "../pool/create.h"
-#include "../pool/space/reserve.h"
-#include "../set/log.h"
+#include "../cbs_compat.h"
+#include "../set/instance.h"
+#include "lifetime.h"
 
-#define POOL_FLAGS	(CBS_POOL_BEST_FIT | CBS_POOL_PERCPU | CBS_POOL_DEBUG | CBS_POOL_FAIR | \
-			 CBS_POOL_NO_LEAK_REPORT | CBS_POOL_DENSE)
-
-static int hotplug_state;
-
-static bool debug;
-module_param(debug, bool, 0644);
-MODULE_PARM_DESC(debug, "Give CBS_POOL_DEBUG to every new pool that is not dense");
+module_param_named(debug, cbs_debug_all, bool, 0644);
+MODULE_PARM_DESC(debug, CBS_DEBUG_HELP);
 
 /**
- * cbs_pool_create() - Create an empty pool.
- * @config: The settings, which are copied. If they include a backing, it must stay
- *	mapped until the pool is destroyed.
+ * cbs_embed_init() - Start the driver's own copy of cbs.
  *
- * Give the pool addresses with cbs_pool_add() or cbs_pool_add_span().
+ * A driver that links cbs in with embed.mk must call this before any other function
+ * of cbs, usually from its module's init function. The calls are counted, so one for
+ * each device is fine too. In a client of cbs.ko this does nothing.
  *
- * Context: Process context. Allocates with %GFP_KERNEL. If cbs is built into the
- * kernel, this works as early in boot as kmalloc() does.
- * Return: The pool, or an ERR_PTR(): -EINVAL if the grain, the flags or the backing
- * are invalid or if %CBS_POOL_DENSE is combined with a feature that it excludes,
- * -EOVERFLOW if the backing wraps around, or -ENOMEM.
+ * Context: Process context. Takes the CPU hotplug lock.
+ * Return: 0, -ENOMEM, or -ENOSPC if the kernel has no CPU hotplug state left.
  */
-struct cbs_pool *cbs_pool_create(const struct cbs_pool_config *config)
+int cbs_embed_init(void)
 {
-	struct cbs_pool *pool;
-	unsigned int flags;
-	int err;
-
-	if (!config || (config->flags & ~POOL_FLAGS))
-		return ERR_PTR(-EINVAL);
-	flags = config->flags;
-	if ((READ_ONCE(debug) && !(flags & CBS_POOL_DENSE)) || (flags & CBS_POOL_DEBUG))
-		flags = (flags | CBS_POOL_DEBUG) & ~CBS_POOL_PERCPU;
-
-	pool = cbs_pool_new(config, flags);
-	if (IS_ERR(pool))
-		return pool;
-	err = cbs_pool_list_add(pool, config->name);
-	if (err) {
-		cbs_pool_delete(pool);
-		return ERR_PTR(err);
-	}
-	if (config->name)
-		cbs_debugfs_add(pool);
-	return pool;
-}
-EXPORT_SYMBOL_GPL(cbs_pool_create);
-
-/**
- * cbs_pool_destroy() - Destroy a pool, and log any allocations that remain.
- * @pool: The pool. NULL and ERR_PTR() values are ignored.
- *
- * No other call on the pool may be in progress. Take care with cbs_pool_alloc_wait():
- * it can return before the cbs_pool_free() that woke it has returned.
- *
- * With %CBS_POOL_NO_LEAK_REPORT, the remaining allocations are not logged.
- *
- * This function calls no callbacks, and none runs after it returns. It calls
- * cond_resched() as it works.
- *
- * Context: Process context. If the pool has no name, this never waits for memory
- * reclaim, so a shrinker or a dma-fence signalling path may call it. If the pool has
- * a name, call this only where %GFP_KERNEL is allowed: it takes debugfs's inode locks
- * and a mutex of cbs, and waits for readers of the pool's files, which may be in reclaim.
- */
-void cbs_pool_destroy(struct cbs_pool *pool)
-{
-	if (IS_ERR_OR_NULL(pool) || cbs_pool_result(pool, cbs_check_pool(pool), 0, 0))
-		return;
-	might_sleep();
-	cbs_pool_stop_callbacks(pool);
-	cbs_debugfs_remove(pool);
-	cbs_pool_list_remove(pool);
-	cbs_pool_delete(pool);
-}
-EXPORT_SYMBOL_GPL(cbs_pool_destroy);
-
-static void devm_destroy(void *pool)
-{
-	cbs_pool_destroy(pool);
-}
-
-/**
- * devm_cbs_pool_create() - Create a pool that is destroyed when the driver detaches.
- * @dev: The device that owns the pool.
- * @config: The settings, as for cbs_pool_create().
- *
- * If the backing is a managed mapping, map it before this call. It is then unmapped
- * after the pool is destroyed.
- *
- * Context: Process context. Allocates with %GFP_KERNEL.
- * Return: The pool or an ERR_PTR(), as for cbs_pool_create().
- */
-struct cbs_pool *devm_cbs_pool_create(struct device *dev, const struct cbs_pool_config *config)
-{
-	struct cbs_pool *pool = dev ? cbs_pool_create(config) : ERR_PTR(-EINVAL);
-	int err;
-
-	if (IS_ERR(pool))
-		return pool;
-	err = devm_add_action_or_reset(dev, devm_destroy, pool);
-	return err ? ERR_PTR(err) : pool;
-}
-EXPORT_SYMBOL_GPL(devm_cbs_pool_create);
-
-static void drain_dead_cpu(struct cbs_pool *pool, void *cpu)
-{
-	if (pool->caches)
-		cbs_cache_drain(pool, *(unsigned int *)cpu, CBS_GFP_ATOMIC);
-}
-
-/* Through the list of pools, so that no pool needs the hotplug lock to come or go. */
-static int cpu_dead(unsigned int cpu)
-{
-	cbs_pool_list_for_each(drain_dead_cpu, &cpu);
 	return 0;
 }
+EXPORT_SYMBOL_GPL(cbs_embed_init);
 
-static void __init __maybe_unused ignore_pool(struct cbs_pool *pool, void *unused)
-{
-}
-
-/*
- * Take, as if in reclaim, all that a shrinker may need. From then on lockdep
- * reports any allocation that could reclaim under one of those locks, or in the
- * work item, even if no shrinker ever runs.
+/**
+ * cbs_embed_exit() - Undo one successful call of cbs_embed_init().
+ *
+ * Before the last such call, destroy every pool and finish every CBS. That includes the
+ * pools from devm_cbs_pool_create(), so unregister the driver first.
+ *
+ * Context: Process context. Takes the CPU hotplug lock.
  */
-static void __init teach_lockdep(void)
+void cbs_embed_exit(void)
 {
-#ifdef CONFIG_LOCKDEP
-	struct cbs_pool *pool = cbs_pool_new(&(struct cbs_pool_config){}, CBS_POOL_PERCPU);
-
-	if (IS_ERR(pool))
-		return;
-	fs_reclaim_acquire(GFP_KERNEL);
-	cbs_pool_list_for_each(ignore_pool, NULL);
-	/* A cancel does this only if the work is running. */
-	lock_map_acquire(&pool->work.work.lockdep_map);
-	lock_map_release(&pool->work.work.lockdep_map);
-	cbs_pool_stop_callbacks(pool);
-	cbs_pool_delete(pool);
-	fs_reclaim_release(GFP_KERNEL);
-#endif
 }
-
-static void __init tidy_early_pool(struct cbs_pool *pool, void *unused)
-{
-	cbs_reserve_tidy_later(pool);
-}
+EXPORT_SYMBOL_GPL(cbs_embed_exit);
 
 static int __init cbs_main_init(void)
 {
-	int err;
-
-	hotplug_state = cpuhp_setup_state_nocalls(CPUHP_BP_PREPARE_DYN, "cbs:dead", NULL, cpu_dead);
-	if (hotplug_state < 0)
-		return hotplug_state;
-	err = cbs_reserve_init();
-	if (err)
-		goto remove_state;
-	err = cbs_blocks_init();
-	if (err)
-		goto exit_reserve;
-	cbs_freelist_seed();
-	teach_lockdep();
-
-	/* Built in, there may be pools already. */
-	cbs_debugfs_init();
-	cbs_pool_list_for_each(tidy_early_pool, NULL);
-	cbs_log_flush();
-	return 0;
-
-exit_reserve:
-	cbs_reserve_exit();
-remove_state:
-	cpuhp_remove_state_nocalls(hotplug_state);
-	return err;
+	return cbs_start();
 }
 
 static void __exit cbs_main_exit(void)
 {
-	cbs_debugfs_exit();
-	cbs_blocks_exit();
-	cbs_reserve_exit();
-	cpuhp_remove_state_nocalls(hotplug_state);
-	cbs_log_exit();
+	cbs_stop();
 }
 
 /* Built in under lib/, this comes after debugfs and before everything in drivers/. */
@@ -208,4 +55,5 @@ core_initcall(cbs_main_init);
 module_exit(cbs_main_exit);
 
 MODULE_DESCRIPTION("Allocator of device address space whose free never fails");
+MODULE_VERSION(CBS_VERSION);
 MODULE_LICENSE("GPL");

@@ -3,7 +3,7 @@
 #ifndef _CBS_POOL_ARGS_H
 #define _CBS_POOL_ARGS_H
 
-#include <linux/instruction_pointer.h>
+#include <linux/kernel.h>
 #include <linux/sched.h>
 
 #include "pool.h"

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* A pool by itself. module/main.c gives it a label and its place in debugfs. */
+/* A pool by itself. module/lifetime.c gives it a label and its place in debugfs. */
 #ifndef _CBS_POOL_CREATE_H
 #define _CBS_POOL_CREATE_H
 

@@ -7,6 +7,7 @@
 #include <linux/export.h>
 #include <linux/sched/mm.h>
 
+#include "../cbs_compat.h"
 #include "args.h"
 #include "cache/cache.h"
 #include "call.h"

@@ -4,6 +4,7 @@
 #include <linux/export.h>
 #include <linux/sched/mm.h>
 
+#include "../cbs_compat.h"
 #include "args.h"
 #include "call.h"
 #include "space/node.h"

@@ -3,6 +3,7 @@
 
 #include <linux/export.h>
 
+#include "../cbs_compat.h"
 #include "args.h"
 #include "cache/cache.h"
 #include "call.h"

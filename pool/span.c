@@ -4,6 +4,7 @@
 #include <linux/export.h>
 #include <linux/slab.h>
 
+#include "../cbs_compat.h"
 #include "args.h"
 #include "call.h"
 #include "drain.h"

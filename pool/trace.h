@@ -4,15 +4,18 @@
  * A free is traced before its range can be allocated again.
  */
 #undef TRACE_SYSTEM
-#define TRACE_SYSTEM cbs
+#define TRACE_SYSTEM CBS_INSTANCE
 
 #if !defined(_CBS_POOL_TRACE_H) || defined(TRACE_HEADER_MULTI_READ)
 #define _CBS_POOL_TRACE_H
 
 #include <linux/tracepoint.h>
 
+#include "../set/instance.h"
 #include "pool.h"
-#include "../cbs_compat.h"
+
+/* __assign_str() takes one argument or two, as the kernel has it. */
+#define cbs_assign_str(field, text) memcpy(__get_str(field), text, strlen(text) + 1)
 
 /* A label is unique among the pools of one moment, and an id among all. */
 TRACE_EVENT(cbs_alloc,

@@ -6,6 +6,7 @@
 #include <linux/sched/mm.h>
 #include <linux/sched/signal.h>
 
+#include "../cbs_compat.h"
 #include "args.h"
 #include "call.h"
 #include "trace.h"

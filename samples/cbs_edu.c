@@ -13,6 +13,7 @@
 #include <linux/pci.h>
 #include <linux/random.h>
 #include <linux/sizes.h>
+#include <linux/slab.h>
 
 /* Only for kernels before 6.11. */
 #include "../cbs_compat.h"
@@ -134,7 +135,7 @@ static int create_pool(struct edu *edu)
 	struct cbs_pool_config config = { .name = dev_name(edu->dev), .grain = PAGE_SIZE };
 	struct iommu_domain_geometry *aperture = &edu->domain->geometry;
 	u64 base = round_up(aperture->aperture_start, PAGE_SIZE);
-	struct iommu_resv_region *region;
+	struct iommu_resv_region *region, *next;
 	struct iommu_group *group;
 	LIST_HEAD(regions);
 	int err;
@@ -150,10 +151,11 @@ static int create_pool(struct edu *edu)
 	group = iommu_group_get(edu->dev);
 	err = iommu_get_group_resv_regions(group, &regions);
 	iommu_group_put(group);
-	list_for_each_entry(region, &regions, list)
+	list_for_each_entry_safe(region, next, &regions, list) {
 		err = err ?: exclude(edu, round_down(region->start, PAGE_SIZE),
 				     round_up((u64)region->start + region->length, PAGE_SIZE));
-	iommu_put_resv_regions(edu->dev, &regions);
+		kfree(region);
+	}
 	return err;
 }
 
@@ -223,7 +225,7 @@ static struct pci_driver edu_driver = {
 	.name = KBUILD_MODNAME,
 	.id_table = edu_ids,
 	.probe = edu_probe,
-	.driver_managed_dma = true,
+	CBS_DRIVER_MANAGED_DMA
 };
 module_pci_driver(edu_driver);
 

@@ -127,7 +127,27 @@ static struct pci_driver ivshmem_driver = {
 	.id_table = ivshmem_ids,
 	.probe = ivshmem_probe,
 };
-module_pci_driver(ivshmem_driver);
+
+/* With these two calls, the same source builds against cbs.ko and with its own copy of cbs. */
+static int __init ivshmem_init(void)
+{
+	int err = cbs_embed_init();
+
+	if (err)
+		return err;
+	err = pci_register_driver(&ivshmem_driver);
+	if (err)
+		cbs_embed_exit();
+	return err;
+}
+module_init(ivshmem_init);
+
+static void __exit ivshmem_exit(void)
+{
+	pci_unregister_driver(&ivshmem_driver);
+	cbs_embed_exit();
+}
+module_exit(ivshmem_exit);
 
 MODULE_DESCRIPTION("cbs sample: the memory behind a PCI BAR");
 MODULE_LICENSE("GPL");

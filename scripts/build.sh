@@ -17,7 +17,7 @@ exec 9>"$out.lock"
 flock 9
 find "$out" -xtype l -delete
 (cd "$top" && find . \( -name build -o -name .git \) -prune -o \
-	\( -name Kbuild -o -name '*.[ch]' ! -name '*.mod.c' \) -print) |
+	\( -name Kbuild -o -name objects.mk -o -name '*.[ch]' ! -name '*.mod.c' \) -print) |
 	while read -r file; do
 		[ ! "$out/$file" -ef "$top/$file" ] || continue
 		mkdir -p "$(dirname "$out/$file")"

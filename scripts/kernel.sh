@@ -11,8 +11,8 @@
 #   CONFIG-SERIES  that source built with configs/CONFIG.config, as in test-6.12,
 #                  or with configs/CONFIG-SERIES.config if there is one
 #
-# The series "newest" is the one in Debian's unstable release. With -arm64 at the
-# end of its name, a stock kernel is the one for that architecture.
+# The series "newest" is the one in Debian's unstable release, and 5.10 is Debian 11's.
+# With -arm64 at the end of its name, a stock kernel is the one for that architecture.
 
 # shellcheck source=scripts/debian.sh
 . "$(dirname "$0")/debian.sh"
@@ -84,6 +84,16 @@ fetch_newest() {
 	END
 }
 
+# fetch_oldest DIR RELEASE ARCH: with the compiler that built it, which the host's C library can run.
+fetch_oldest() {
+	local dir=$1
+
+	[ "$3" = amd64 ] || die "Linux 5.10 runs only in an x86-64 guest"
+	fetch_stock "$@"
+	unpack "$dir" gcc-10 cpp-10 libgcc-10-dev
+	echo "CC = $dir/usr/bin/gcc-10" >>"$dir/build/.kernelvariables"
+}
+
 own_kernel() {
 	local tree dir
 
@@ -113,6 +123,9 @@ stock() {
 	if [ "$series" = newest ]; then
 		use_lists $arch unstable
 		series='' fetch=fetch_newest
+	elif [ "$series" = 5.10 ]; then
+		use_lists $arch bullseye
+		fetch=fetch_oldest
 	elif [ $arch != amd64 ]; then
 		use_lists $arch
 	fi
@@ -148,6 +161,8 @@ source_tree() {
 	if [ "$1" = newest ]; then
 		use_lists amd64 unstable
 		package=$(depends linux-source linux-source-)
+	elif [ "$1" = 5.10 ]; then
+		use_lists amd64 bullseye
 	fi
 	version=$(field "$package" Version | tr -c 'a-z0-9.\n' -)
 	[ -n "$version" ] || missing "linux-source-$1"

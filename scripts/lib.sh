@@ -154,9 +154,13 @@ copy_files() {
 	done
 }
 
+cbs_version() {
+	sed -n 's/^#define CBS_VERSION_[A-Z]*\t//p' "$top/include/linux/cbs_version.h" | paste -sd .
+}
+
 # copy_module DIR: copy what cbs.ko and cbs_ttm.ko are built from, but for the public headers.
 copy_module() {
-	(cd "$top" && copy_files "$1" Kbuild cbs_{core,freelist}.c cbs_*.h \
+	(cd "$top" && copy_files "$1" Kbuild objects.mk cbs_{core,freelist}.c cbs_*.h \
 		{set,set/{tree,list,bits},pool,pool/{cache,space},inspect,module,ttm}/*.[ch] ttm/Kbuild)
 }
 

@@ -53,7 +53,9 @@ check_paths
 need python3
 [ -n "$native" ] || need qemu-system-x86:qemu-system-x86_64
 kernel=$("$top/scripts/kernel.sh" "$name")
-parser=$("$top/scripts/kernel.sh" "source-${name##*-}")/tools/testing/kunit/kunit.py
+# The parser of 5.10 is older than KTAP.
+series=${name##*-}
+parser=$("$top/scripts/kernel.sh" "source-${series/#5.10/6.12}")/tools/testing/kunit/kunit.py
 say "Building the modules for $name"
 # On 6.1, UBSAN checks only the code that asks for it.
 modules=$("$top/scripts/build.sh" "$kernel" "${COVERAGE:+coverage-}test" CONFIG_CBS_KUNIT_TEST=m \
@@ -115,7 +117,7 @@ judge() {
 }
 
 # The longest start first, so that no CPU is idle while the last one runs.
-longest='packaging|in_tree|replay|loading|runner|torture|release|lifetimes|debugfs'
+longest='packaging|embed|in_tree|replay|loading|runner|torture|release|lifetimes|debugfs'
 longest+='|cbs_(pauses|pool|spans|wait|steps)'
 mapfile -t queue < <(printf '%s\n' "${suites[@]}" | grep -xE "$longest" || true
 	printf '%s\n' "${suites[@]}" | grep -vxE "$longest" || true)

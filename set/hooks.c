@@ -8,6 +8,7 @@
 #include <linux/export.h>
 #include <linux/percpu.h>
 
+#include "../cbs_compat.h"
 #include "hooks.h"
 
 struct cbs_hooks cbs_hooks;

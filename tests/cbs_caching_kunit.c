@@ -23,7 +23,7 @@ static struct cbs_pool *cached_pool(struct kunit *test)
 {
 	struct cbs_pool *pool = cbs_test_pool(test, KIND_NONE, 1, CBS_POOL_PERCPU, 0, SIZE);
 
-	KUNIT_ASSERT_EQ(test, set_cpus_allowed_ptr(current, cpumask_of(0)), 0);
+	cbs_test_stay_on_cpu(test);
 	tester = current;
 	WRITE_ONCE(cbs_hooks.lock, count_lock);
 	return pool;
@@ -51,7 +51,7 @@ static void put(struct kunit *test, struct cbs_pool *pool, u64 addr, u64 size)
 static u64 burst(struct kunit *test, struct cbs_pool *pool, const struct cbs_request *req,
 		 unsigned int count)
 {
-	u64 *addrs = kunit_kcalloc(test, count, sizeof(*addrs), GFP_KERNEL), lowest = U64_MAX;
+	u64 *addrs = kunit_kzalloc(test, count * sizeof(*addrs), GFP_KERNEL), lowest = U64_MAX;
 	unsigned int i;
 
 	KUNIT_ASSERT_NOT_NULL(test, addrs);
@@ -243,7 +243,7 @@ static void cached_ranges_do_not_keep_a_span_without_a_list_out(struct kunit *te
 	struct cbs_request req = { .size = WORD };
 	u64 addr;
 
-	KUNIT_ASSERT_EQ(test, set_cpus_allowed_ptr(current, cpumask_of(0)), 0);
+	cbs_test_stay_on_cpu(test);
 	for (addr = 0; addr < 40 * WORD; addr += WORD)
 		get(test, pool, &req);
 	for (addr = 0; addr < 40 * WORD; addr += 2 * WORD)

@@ -497,7 +497,7 @@ static void a_free_does_none_of_a_drain_of_the_caches(struct kunit *test)
 	int i;
 
 	create(test, KIND_NONE, 1, CBS_POOL_PERCPU, SZ_1M);
-	KUNIT_ASSERT_EQ(test, set_cpus_allowed_ptr(current, cpumask_of(0)), 0);
+	cbs_test_stay_on_cpu(test);
 	while (s.count < RING)
 		own(SZ_512K + 2 * s.count, 1);
 	for (i = 0; i < 2000; i++)

@@ -158,7 +158,7 @@ static struct cbs_history_rig *create(struct kunit *test, const struct setup *se
 
 static void interleave(struct kunit *test, bool relentless)
 {
-	const struct setup *setup = test->param_value;
+	const struct setup *setup = cbs_param_value(test);
 	struct cbs_history_rig *h = create(test, setup);
 	unsigned long made = 0, round, verbs = 0;
 	struct cbs_node *node;
@@ -216,15 +216,7 @@ static void every_call_ends_though_others_never_stop(struct kunit *test)
 	interleave(test, true);
 }
 
-static CBS_GENERATOR(each_setup)
-{
-	const struct setup *setup = prev ? (const struct setup *)prev + 1 : setups;
-
-	if (setup == setups + ARRAY_SIZE(setups))
-		return NULL;
-	strscpy(desc, setup->name, KUNIT_PARAM_DESC_SIZE);
-	return setup;
-}
+CBS_TEST_EACH(each_setup, setups)
 
 static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(some_order_explains_all_results, each_setup),

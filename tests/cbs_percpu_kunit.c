@@ -117,11 +117,10 @@ static void a_widely_aligned_request_does_not_scatter_later_ones(struct kunit *t
 	int i, err;
 	u64 addr;
 
-	migrate_disable();
+	cbs_test_stay_on_cpu(test);
 	err = cbs_pool_alloc_with(pool, &req, GFP_KERNEL, &addr);
 	for (i = 1; i < CBS_CACHE_BATCH && !err; i++)
 		err = cbs_pool_alloc(pool, WORD, GFP_KERNEL, &addr);
-	migrate_enable();
 	KUNIT_ASSERT_EQ(test, err, 0);
 	KUNIT_EXPECT_EQ(test, cbs_test_stats(pool).largest, SIZE - CBS_CACHE_BATCH * WORD);
 }
@@ -158,10 +157,9 @@ static void a_cache_takes_nothing_from_outside_the_spans(struct kunit *test)
 	struct cbs_pool *pool = cached_pool(test);
 	int before, after;
 
-	migrate_disable();
+	cbs_test_stay_on_cpu(test);
 	before = touch(pool) ?: cbs_pool_free(pool, SIZE, WORD);
 	after = cbs_pool_remove(pool, SIZE - WORD, WORD) ?: cbs_pool_free(pool, SIZE - WORD, WORD);
-	migrate_enable();
 	KUNIT_EXPECT_EQ(test, before, -ERANGE);
 	KUNIT_EXPECT_EQ(test, after, -ERANGE);
 }
@@ -172,13 +170,12 @@ static void a_double_free_is_refused_at_once_or_dropped_later(struct kunit *test
 	int first, again, later;
 	u64 addr;
 
-	migrate_disable();
+	cbs_test_stay_on_cpu(test);
 	cbs_pool_alloc(pool, WORD, GFP_KERNEL, &addr);
 	cbs_pool_alloc(pool, WORD, GFP_KERNEL, &addr);
 	first = cbs_pool_free(pool, 0, WORD);
 	again = cbs_pool_free(pool, 0, WORD);
 	later = cbs_pool_free(pool, WORD, WORD) ?: cbs_pool_free(pool, 0, WORD);
-	migrate_enable();
 	KUNIT_EXPECT_EQ(test, first, 0);
 	KUNIT_EXPECT_EQ(test, again, -EEXIST);
 	KUNIT_EXPECT_EQ(test, later, 0);
@@ -193,14 +190,13 @@ static void parts_freed_as_if_whole_stay_cached_until_there_is_memory(struct kun
 	u64 addr;
 
 	/* A bin for single grains, which takes any address of the large allocation. */
-	migrate_disable();
+	cbs_test_stay_on_cpu(test);
 	cbs_pool_alloc(pool, WORD, GFP_KERNEL, &addr);
 	cbs_pool_alloc_at(pool, WORD, SIZE - 2 * WORD, GFP_KERNEL);
 	cbs_pool_alloc(pool, WORD, GFP_KERNEL, &addr);
 	cbs_test_starve(100);
 	for (i = 0; i < GRAINS / 2 && !err; i++)
 		err = cbs_pool_free(pool, 2 * i * WORD, WORD);
-	migrate_enable();
 	KUNIT_EXPECT_EQ(test, err, -ENOMEM);
 	KUNIT_EXPECT_LT(test, cbs_test_stats(pool).free, (i - 1) * WORD);
 	cbs_test_starve(0);

@@ -25,15 +25,7 @@ static const struct setup {
 	{ "dense", KIND_NONE, WORD, CBS_POOL_DENSE },
 };
 
-static CBS_GENERATOR(each_setup)
-{
-	const struct setup *setup = prev ? (const struct setup *)prev + 1 : setups;
-
-	if (setup == setups + ARRAY_SIZE(setups))
-		return NULL;
-	strscpy(desc, setup->name, KUNIT_PARAM_DESC_SIZE);
-	return setup;
-}
+CBS_TEST_EACH(each_setup, setups)
 
 /* Of the case that is running. */
 static struct cbs_pool *pool;
@@ -41,7 +33,7 @@ static u64 page;
 
 static void create(struct kunit *test, unsigned int flags)
 {
-	const struct setup *s = test->param_value;
+	const struct setup *s = cbs_param_value(test);
 
 	page = s->page;
 	pool = cbs_test_pool(test, s->kind, page, s->flags | flags, 0, PAGES * page);

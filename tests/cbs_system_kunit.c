@@ -195,13 +195,12 @@ static void a_console_may_use_the_pool_that_reports_a_double_free(struct kunit *
 	u64 addr;
 
 	watch_console(test, pool, "freed twice");
-	migrate_disable();
+	cbs_test_stay_on_cpu(test);
 	cbs_pool_alloc(pool, WORD, GFP_KERNEL, &addr);
 	cbs_pool_alloc(pool, WORD, GFP_KERNEL, &addr);
 	cbs_pool_free(pool, 0, WORD);
 	cbs_pool_free(pool, WORD, WORD);
 	cbs_pool_free(pool, 0, WORD);
-	migrate_enable();
 	cbs_test_stats(pool);
 	expect_lines(test, 1);
 }

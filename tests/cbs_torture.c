@@ -524,7 +524,11 @@ static void run_arena(struct arena *arena, unsigned long count)
 			actors[context].context = context;
 			prandom_seed_state(&actors[context].random, cbs_test_below(U32_MAX));
 		}
-		actors->task = kthread_run_on_cpu(thread_main, actors, cpu, "cbs_torture/%u");
+		actors->task = kthread_create(thread_main, actors, "cbs_torture/%u", cpu);
+		if (IS_ERR(actors->task))
+			continue;
+		kthread_bind(actors->task, cpu);
+		wake_up_process(actors->task);
 	}
 	/* Go on until the list has been used, since failslab keeps its own time. */
 	do

@@ -192,7 +192,7 @@ static void no_signal_ends_an_uninterruptible_wait(struct kunit *test)
 	send_sig(SIGINT, w->task, 1);
 	/* With the signal pending, it must go back to sleep. */
 	wake_up_process(w->task);
-	while (READ_ONCE(w->task->__state) != TASK_UNINTERRUPTIBLE) {
+	while (task_state_to_char(w->task) != 'D') {
 		KUNIT_ASSERT_FALSE(test, completion_done(&w->done));
 		schedule_timeout_uninterruptible(1);
 	}

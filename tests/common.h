@@ -5,6 +5,7 @@
 
 #include <kunit/test.h>
 #include <linux/cbs_pool.h>
+#include <linux/mm.h>
 #include <linux/module.h>
 #include <linux/sched/mm.h>
 #include <linux/seq_file.h>
@@ -36,9 +37,22 @@ CBS_GENERATOR(cbs_test_kinds);
 CBS_GENERATOR(cbs_test_backed_kinds);
 CBS_GENERATOR(cbs_test_unbacked);
 
+/* Likewise, define @generator to run a case on each element of @array, which has a name. */
+#define CBS_TEST_EACH(generator, array)						\
+static CBS_GENERATOR(generator)							\
+{										\
+	typeof(&(array)[0]) next = prev ? (typeof(next))prev + 1 : (array);	\
+										\
+	if (next < (array) + ARRAY_SIZE(array))					\
+		strscpy(desc, next->name, KUNIT_PARAM_DESC_SIZE);		\
+	else									\
+		next = NULL;							\
+	return next;								\
+}
+
 static inline enum cbs_test_kind cbs_test_kind(struct kunit *test)
 {
-	return *(const enum cbs_test_kind *)test->param_value;
+	return *(const enum cbs_test_kind *)cbs_param_value(test);
 }
 
 /* The size of a long run that usually has @size. It is smaller in QEMU, and larger natively. */
@@ -94,6 +108,12 @@ static inline bool cbs_test_is_unlocked(void)
 {
 	/* On PREEMPT_RT those locks begin an RCU read section, and leave interrupts on. */
 	return in_task() && !irqs_disabled() && !rcu_preempt_depth();
+}
+
+/* On CPU 0, until the case ends. */
+static inline void cbs_test_stay_on_cpu(struct kunit *test)
+{
+	KUNIT_ASSERT_EQ(test, set_cpus_allowed_ptr(current, cpumask_of(0)), 0);
 }
 
 /* To put in place of a pool's work item. */

@@ -17,6 +17,7 @@
 #include <linux/slab.h>
 
 #include "../cbs_compat.h"
+#include "../set/instance.h"
 
 struct cbs_ttm {
 	struct ttm_resource_manager man;
@@ -226,5 +227,8 @@ int cbs_ttm_fini(struct ttm_device *bdev, unsigned int type)
 }
 EXPORT_SYMBOL_GPL(cbs_ttm_fini);
 
+#ifndef CBS_COPY
 MODULE_DESCRIPTION("A TTM resource manager on a cbs pool");
+MODULE_VERSION(CBS_VERSION);
 MODULE_LICENSE("GPL");
+#endif

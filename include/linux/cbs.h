@@ -4,7 +4,7 @@
 #define _LINUX_CBS_H
 
 #include <linux/cbs_freelist.h>
-#include <linux/rbtree_types.h>
+#include <linux/rbtree.h>
 
 /**
  * DOC: CBS terms and common errors

@@ -3,7 +3,7 @@
 #ifndef _LINUX_CBS_TTM_H
 #define _LINUX_CBS_TTM_H
 
-#include <linux/types.h>
+#include <linux/cbs_types.h>
 
 struct ttm_device;
 

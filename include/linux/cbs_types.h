@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The types that the pool, the CBS and the Freelist share. */
+/* What the pool, the CBS and the Freelist share. */
 #ifndef _LINUX_CBS_TYPES_H
 #define _LINUX_CBS_TYPES_H
 
+#include <linux/cbs_version.h>
 #include <linux/types.h>
 
 /**
@@ -101,5 +102,8 @@ enum cbs_find_delete {
 	CBS_DELETE_HIGH,
 	CBS_DELETE_ENTIRE,
 };
+
+int cbs_embed_init(void);
+void cbs_embed_exit(void);
 
 #endif /* _LINUX_CBS_TYPES_H */

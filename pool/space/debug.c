@@ -10,6 +10,7 @@
 #include <linux/stackdepot.h>
 #include <linux/stacktrace.h>
 
+#include "../../cbs_compat.h"
 #include "../../set/log.h"
 #include "debug.h"
 #include "node.h"

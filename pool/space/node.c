@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Nodes in an rbtree by address. They do not overlap, so it needs no summaries. */
 
+#include "../../cbs_compat.h"
 #include "node.h"
 #include "search.h"
 

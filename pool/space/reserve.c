@@ -14,7 +14,7 @@ static struct workqueue_struct *workqueue __read_mostly;
  * A shrinker may wait for the work item, when it destroys a pool. Freezable, so
  * that the work leaves a suspended device alone.
  */
-int __init cbs_reserve_init(void)
+int cbs_reserve_init(void)
 {
 	struct workqueue_struct *wq;
 

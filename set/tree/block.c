@@ -5,6 +5,7 @@
 #include <linux/slab.h>
 
 #include "../hooks.h"
+#include "../instance.h"
 #include "block.h"
 
 /*
@@ -13,10 +14,12 @@
  */
 static struct kmem_cache *plain_cache __read_mostly, *indexed_cache __read_mostly;
 
-int __init cbs_blocks_init(void)
+int cbs_blocks_init(void)
 {
-	struct kmem_cache *plain = KMEM_CACHE(cbs_block, 0);
-	struct kmem_cache *indexed = KMEM_CACHE(cbs_indexed_block, 0);
+	struct kmem_cache *plain = kmem_cache_create(CBS_NAME "_block", sizeof(struct cbs_block),
+						     0, 0, NULL);
+	struct kmem_cache *indexed = kmem_cache_create(CBS_NAME "_indexed_block",
+						       sizeof(struct cbs_indexed_block), 0, 0, NULL);
 
 	if (!plain || !indexed) {
 		kmem_cache_destroy(indexed);
@@ -32,6 +35,8 @@ void cbs_blocks_exit(void)
 {
 	kmem_cache_destroy(indexed_cache);
 	kmem_cache_destroy(plain_cache);
+	indexed_cache = NULL;
+	plain_cache = NULL;
 }
 
 /* Blocks of any other size are few, and come from kmalloc(). */

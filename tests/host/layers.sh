@@ -34,7 +34,7 @@ uses() {
 	grep -o '^#include "[^"]*' "${sources[@]}" | while IFS=':"' read -r file _ header; do
 		echo "$file $(realpath -ms --relative-to=. "$(dirname "$file")/$header")"
 	done
-	mapfile -t objects < <(printf '%s\n' "${sources[@]}" | sed -n 's/\.c$/.o/p')
+	mapfile -t objects < <(printf '%s\n' "${sources[@]}" | sed -n '/embed/!s/\.c$/.o/p')
 	(cd "$built" && nm -APg "${objects[@]}") | sed 's/\.o:/.c/' |
 		awk '$3 == "U" { wanted[$1 " " $2] } $3 != "U" { home[$2] = $1 }
 			END { for (w in wanted) if (split(w, f) && f[2] in home) print f[1], home[f[2]] }'
