@@ -8,7 +8,7 @@ install_tool() {
 	local home=$1/share/cbs-tool
 
 	rm -rf "$home"
-	install -D -m 644 -t "$home" tools/*.py
+	install -D -m 644 -t "$home" tools/*.py include/linux/cbs_version.h
 	install -m 755 -t "$home" tools/cbs-tool
 	install -D -m 644 -t "$1/share/man/man1" tools/cbs-tool.1
 	mkdir -p "$1/bin"
@@ -22,16 +22,14 @@ html_is_fresh() {
 		-newer build/html/.complete -print -quit)" ]
 }
 
-# build_html DIR [fetch]: without "fetch", only if nothing has to be installed or downloaded.
+# build_html DIR: only if nothing has to be installed or downloaded for it.
 build_html() {
 	local source=${KERNEL_SRC:-}
 
-	if [ -z "${2:-}" ]; then
-		{ command -v sphinx-build && command -v perl; } >/dev/null || return
-		[ -n "$source" ] || source=$(find "$cache"/source-6.12*/ -maxdepth 1 -name .complete \
-			-printf '%h\n' 2>/dev/null | tail -n 1)
-		[ -n "$source" ] || return
-	fi
+	{ command -v sphinx-build && command -v perl; } >/dev/null || return
+	[ -n "$source" ] || source=$(find "$cache"/source-6.12*/ -maxdepth 1 -name .complete \
+		-printf '%h\n' 2>/dev/null | tail -n 1)
+	[ -n "$source" ] || return
 	say "Building the manual"
 	KERNEL_SRC=$source scripts/htmldocs.sh "$1"
 }
@@ -47,16 +45,16 @@ api_reference() {
 		done
 }
 
-# install_manual DIR [fetch]: the pages as text, and as HTML if that can be had. Needs $tmp.
+# install_manual DIR: the pages as text, and as HTML if that can be had. Needs $tmp.
 install_manual() {
 	local html=build/html kernel_doc=${KDIR:-}/scripts/kernel-doc
 
 	if ! html_is_fresh; then
 		html=$tmp/html
-		build_html "$html" "${2:-}" || html=''
+		build_html "$html" || html=''
 	fi
 	rm -rf "$1"
-	copy_files "$1" README.md Documentation/*.{rst,svg}
+	copy_files "$1" README.md COPYING Documentation/*.{rst,svg}
 	if [ -n "$html" ]; then
 		mkdir "$1/html"
 		# Not the hidden files, which are Sphinx's own records.

@@ -10,7 +10,7 @@
 
 need dpkg:dpkg-deb
 cd "$top"
-version=$(sed -n 's/^PACKAGE_VERSION=//p' packaging/dkms.conf)
+version=$(cbs_version)
 make_tmp
 umask 022
 root=$tmp/root
@@ -18,12 +18,12 @@ source=$root/usr/src/cbs-$version
 
 copy_module "$source"
 copy_files "$source" client.mk include/linux/*.h
-install -m 644 -t "$source" packaging/dkms.conf
+sed "s/#MODULE_VERSION#/$version/" packaging/dkms.conf >"$source/dkms.conf"
 [ -z "${TTM:-}" ] || sed 1d packaging/dkms-ttm.conf >>"$source/dkms.conf"
-install -m 755 -t "$source" packaging/client-files.sh
+install -m 755 -t "$source" packaging/{client-files,clients}.sh
 install_tool "$root/usr"
 gzip -9n "$root/usr/share/man/man1/cbs-tool.1"
-install_manual "$root/usr/share/doc/cbs-dkms" fetch
+install_manual "$root/usr/share/doc/cbs-dkms"
 cat >"$root/usr/share/doc/cbs-dkms/copyright" <<END
 cbs is licensed under version 2 of the GNU General Public License, and no other.
 Its text is in /usr/share/common-licenses/GPL-2.
@@ -55,6 +55,7 @@ cat >"$root/DEBIAN/postinst" <<END
 set -e
 if [ "\$1" = configure ]; then
 	autoinstall_all_kernels=y /usr/lib/dkms/common.postinst cbs $version '' '' "\$2"
+	/usr/src/cbs-$version/clients.sh rebuild
 fi
 END
 cat >"$root/DEBIAN/prerm" <<END

@@ -79,8 +79,11 @@ install_all() {
 	install_manual "$manual"
 	command -v python3 >/dev/null || say "note: cbs-tool needs python3, which is not installed."
 	say "Installed $prefix/bin/cbs-tool, and the manual in $manual."
-	say "Installed $modules/updates/cbs.ko${TTM:+ and cbs_ttm.ko}. A client's Kbuild needs:"
+	say "Installed cbs $(cbs_version) as $modules/updates/cbs.ko${TTM:+ and cbs_ttm.ko}. A client's Kbuild needs:"
 	say "	include /lib/modules/\$(KERNELRELEASE)/cbs/client.mk"
+	[ -n "${DESTDIR:-}" ] || packaging/clients.sh stale "$modules" |
+		sed '1i These modules were built for another cbs, and will not load until they are rebuilt:
+			s/^/\t/' >&2
 }
 
 uninstall_modules() {

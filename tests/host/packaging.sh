@@ -4,7 +4,7 @@
 # Installing cbs in a chroot, linking a client against it, and loading that in a guest.
 #
 # qemu: it boots Debian's stock kernels
-# slow: it makes a Debian system, and builds the module nine times
+# slow: it makes a Debian system, and builds the module ten times
 
 # shellcheck source=scripts/debian.sh
 . "$(dirname "$0")/../../scripts/debian.sh"
@@ -95,15 +95,17 @@ client_by_hand() {
 the_tool_works() {
 	has "$(inside setpriv --reuid=65534 --clear-groups --regid=65534 "$1/bin/cbs-tool" explain - \
 		<"$top/tests/release/v1.dump")" 'The pool has 7.5 KiB'
+	same "$(inside "$1/bin/cbs-tool" --version)" "cbs-tool $(cbs_version)"
 	# Root could leave compiled files behind.
 	inside "$1/bin/cbs-tool" draw -o - - <"$top/tests/release/v1.dump" |
-		cmp - "$top/tests/release/v1.dump.svg"
+		cmp - <("$top/tools/cbs-tool" draw -o - "$top/tests/release/v1.dump")
 	has "$(zcat -f "$root$1"/share/man/man1/cbs-tool.1*)" '^\.TH CBS-TOOL'
 }
 
 # has_html DIR
 has_html() {
 	grep -q 'id="c.cbs_pool_alloc"' "$root$1/html/api.html"
+	grep -qF "cbs $(cbs_version)" "$root$1/html/index.html"
 	ls "$root$1/html/_images/replay.svg"
 }
 
@@ -139,17 +141,55 @@ make_leaves_the_package_alone() {
 	diff <(echo "$before") <(files; stat -c %z "$root$modules/cbs/client.mk")
 }
 
+# The release 0.1.0 and a client of it, from DKMS. One kernel is enough.
+install_the_old_package() {
+	local hidden=$root/usr/lib/modules/${releases[1]}/build
+
+	mkdir "$tmp/old"
+	git -C "$top" archive 7021b99 | tar -x -C "$tmp/old"
+	cp "$(make -s -C "$tmp/old" deb)" "$root/tmp/old.deb"
+	mv "$hidden" "$tmp/hidden"
+	inside dpkg -i /tmp/old.deb
+	mv "$tmp/hidden" "$hidden"
+	inside dkms install client/1 -k "${releases[0]}"
+	cp "$root/usr/lib/modules/${releases[0]}/updates/dkms/client.ko" "$tmp/old-client.ko"
+}
+
+# refuses_the_old_client: Debian's kernels have MODVERSIONS. The suite "versions" has the others.
+refuses_the_old_client() {
+	mkdir "$tmp/stale"
+	cp "$tmp/old-client.ko" "$root/usr/lib/modules/${releases[0]}/updates/dkms/cbs.ko" "$tmp/stale/"
+	echo 'insmod cbs.ko; insmod old-client.ko || dmesg' >"$tmp/script"
+	has "$("$top/scripts/guest.sh" "${kernels[0]}" "$tmp/stale" "$tmp/script")" \
+		'^client: Unknown symbol cbs_'
+}
+
+# links_resolve DIR: those of the README there.
+links_resolve() {
+	(cd "$root$1" && grep -oP '\]\(\K[^)#:]+(?=[)#])' README.md | xargs ls COPYING >/dev/null)
+}
+
 the_package_serves_clients_and_leaves_nothing() {
 	local before i
 
 	need_chroot
 	before=$(files)
 	cp "$(make -s -C "$top" deb)" "$root/tmp/cbs.deb"
+	inside dkms add client/1
+	# A shallow clone lacks it.
+	! git -C "$top" cat-file -e 7021b99 || install_the_old_package
 	inside dpkg -i /tmp/cbs.deb
+	same "$(inside dpkg-query -Wf '${Version}' cbs-dkms)" "$(cbs_version)"
+	has "$(inside dkms status cbs)" "^cbs/$(cbs_version), ${releases[1]}, .*: installed"
+	if [ -e "$tmp/old-client.ko" ]; then
+		modprobe_client 0
+		refuses_the_old_client
+		inside dkms unbuild client/1 -k "${releases[0]}"
+	fi
+	links_resolve /usr/share/doc/cbs-dkms
 	the_tool_works /usr
 	has_html /usr/share/doc/cbs-dkms
 	make_leaves_the_package_alone
-	inside dkms add client/1
 	for i in 0 1; do
 		client_by_hand $i
 		inside dkms install client/1 -k "${releases[i]}"
@@ -160,6 +200,17 @@ the_package_serves_clients_and_leaves_nothing() {
 	diff <(echo "$before") <(files)
 }
 
+make_install_names_the_old_client() {
+	local modules=/lib/modules/${releases[0]} said
+
+	install -D "$tmp/old-client.ko" "$root/usr$modules/extra/old.ko"
+	inside sh -ec "cp -r /usr/src/client-1 /tmp/new; make -s -C $modules/build M=/tmp/new modules
+		cp /tmp/new/client.ko $modules/extra/"
+	said=$(inside make -s -j"$jobs" -C /tmp/cbs install KDIR="$modules/build" 2>&1)
+	same "$(sed -n '/until they are rebuilt:$/,$p' <<<"$said" | sed 1d)" $'\t'"$modules/extra/old.ko"
+	inside rm -r "$modules/extra"
+}
+
 make_install_serves_clients_and_uninstall_leaves_nothing() {
 	local before i
 
@@ -167,7 +218,9 @@ make_install_serves_clients_and_uninstall_leaves_nothing() {
 	before=$(files)
 	for i in 0 1; do
 		inside make -s -j"$jobs" -C /tmp/cbs install KDIR="/lib/modules/${releases[i]}/build"
+		[[ $i = 1 || ! -e $tmp/old-client.ko ]] || make_install_names_the_old_client
 	done
+	links_resolve /usr/local/share/doc/cbs
 	# This system has no Sphinx.
 	grep -q 'c:function:: int cbs_pool_alloc ' "$root/usr/local/share/doc/cbs/Documentation/api-reference.rst"
 	for i in 0 1; do

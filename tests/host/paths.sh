@@ -14,7 +14,7 @@ kernel=$("$top/scripts/kernel.sh" "$1")
 
 in_guests=(demo drivers shell check test test-all torture coverage replay bench lint)
 in_place=(modules install)
-anywhere=(uninstall deb htmldocs clean)
+anywhere=(embed uninstall deb htmldocs clean)
 
 # checkout NAME: move a copy of the checkout to that directory, and go there.
 checkout() {
@@ -58,7 +58,10 @@ a_space_in_the_checkout_is_refused_first() {
 
 what_builds_no_module_works_beside_a_space() {
 	checkout 'my work'
-	has "$(dpkg-deb -c "$(make -s deb)")" '/dkms\.conf$'
+	# It needs no kernel, so an empty cache stays empty.
+	has "$(dpkg-deb -c "$(make -s deb CBS_CACHE="$tmp/empty")")" '/dkms\.conf$'
+	[ ! -e "$tmp/empty" ]
+	make -s embed DIR="$tmp/copy"
 	make -s htmldocs
 	[ -s build/html/index.html ]
 	has "$(make -s uninstall KDIR="$kernel/build" DESTDIR="$tmp/no thing" 2>&1)" 'nothing in .*/no thing/'
