@@ -66,14 +66,14 @@ fi
 in_background in_user_mode &>"$tmp/user-mode"
 user_mode=$!
 
-on test-6.12 'lifetimes|loading|replay|release_tracing|packaging|in_tree|paths'
+on test-6.12 'lifetimes|loading|replay|release_tracing|packaging|embed|in_tree|paths'
 on test-6.12 cbs_exhaustion ranges=100000
 check 'the samples on arm64' env -u KERNEL "$top/scripts/demo.sh" stock-6.12-arm64
 check 'a replay on a stock 6.12' env -u PICTURE -u FIT -u GRAIN \
 	TRACE="$top/tests/release/v1.trace" "$top/scripts/replay.sh" stock-6.12
 check 'p2pdma under failslab' "$top/scripts/drivers.sh" p2pdma
 in_guests='cbs|cbs_*|debugfs|memory|lifetimes|torture'
-on i386-6.1 "$in_guests|loading"
+on i386-6.1 "$in_guests|loading|versions"
 on rt-6.12 "$in_guests|runner"
 check 'the build with no SMP, debugfs, tracing, PCI or KUnit' build_tiny
 wait $user_mode || fail 'the long runs in User-Mode Linux'

@@ -1,0 +1,97 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0-only
+# shellcheck disable=SC2317
+# Drivers with their own copies of cbs, beside cbs.ko, on the stock kernel of $SERIES or 5.10.
+#
+# qemu: it boots Debian's stock kernel
+# slow: it builds cbs three times
+
+# shellcheck source=scripts/lib.sh
+. "$(dirname "$0")/../../scripts/lib.sh"
+# shellcheck source=tests/lib.sh
+. "$top/tests/lib.sh"
+make_tmp
+kernel=$("$top/scripts/kernel.sh" "stock-${SERIES:-5.10}")
+mkdir "$tmp/modules"
+
+embed() {
+	make -s -C "$top" embed DIR="$1"
+}
+
+# build DIR MODULE OBJECT PATH: the driver in DIR, whose copy of cbs is at PATH.
+build() {
+	# shellcheck disable=SC2016 # for make
+	printf 'obj-m := %s.o\n%s-y := %s\ncbs-module := %s\ninclude $(src)/%s/embed.mk\n' \
+		"$2" "$2" "$3" "$2" "$4" >"$1/Kbuild"
+	make -s -C "$kernel/build/" M="$1" -j"$jobs" CONFIG_DEBUG_INFO_BTF_MODULES= KCFLAGS=-Werror modules
+	cp "$1/$2.ko" "$tmp/modules/"
+}
+
+a_copy_is_made_and_updated() {
+	local copy=$tmp/copy before
+
+	embed "$copy"
+	cmp {"$top","$copy"}/COPYING
+	same "$(find "$copy" -name '*kunit*' -o -name Kbuild -o -name Makefile)" ''
+	before=$(cd "$copy" && find . -type f | sort | xargs cksum)
+	# As an older release would have left it, with a file of the driver's.
+	echo old | tee "$copy/pool/gone.c" >"$copy/pool/alloc.c"
+	rm "$copy/pool/free.c"
+	(cd "$copy" && sed -i '/alloc\.c$/d; /free\.c$/d' SHA256SUMS && sha256sum pool/{alloc,gone}.c >>SHA256SUMS)
+	echo mine >"$copy/NOTES"
+	embed "$copy"
+	rm "$copy/NOTES"
+	same "$(cd "$copy" && find . -type f | sort | xargs cksum)" "$before"
+}
+
+nobodys_work_is_overwritten() {
+	local copy=$tmp/edited
+
+	embed "$copy"
+	echo '/* mine */' >>"$copy/pool/alloc.c"
+	has "$(fails embed "$copy")" 'pool/alloc.c has been edited'
+	grep -q mine "$copy/pool/alloc.c"
+	has "$(fails embed "$copy/pool")" 'neither an empty directory nor a copy'
+	echo "$(sha256sum </dev/null | cut -c-64)  ../other" >"$copy/SHA256SUMS"
+	has "$(fails embed "$copy")" 'SHA256SUMS is damaged'
+	has "$(fails embed '')" 'DIR='
+}
+
+the_sample_builds_with_a_copy() {
+	embed "$tmp/one/vendor/cbs"
+	cp "$top/samples/cbs_ivshmem.c" "$tmp/one/main.c"
+	build "$tmp/one" shm main.o vendor/cbs
+	has "$(fails build "$tmp/one" shm '' vendor/cbs)" 'set cbs-module'
+}
+
+a_driver_builds_with_the_whole_repository() {
+	mkdir -p "$tmp"/two/{driver,a/b/cbs}
+	tar -C "$top" --exclude=./build --exclude=./.git -c . | tar -C "$tmp/two/a/b/cbs" -x
+	cp "$top/tests/client/client.c" "$tmp/two/driver/"
+	build "$tmp/two/driver" my-npu client.o ../a/b/cbs
+}
+
+a_copy_shows_no_common_name() {
+	local module=$tmp/modules/my-npu.ko
+
+	same "$(cat "$tmp"/{one,two/driver}/Module.symvers)" ''
+	same "$(objcopy -O binary -j .modinfo "$module" /dev/stdout | tr '\0' '\n' |
+		grep -E '^(parmtype|alias|depends|version|cbs_version|license)=' | sort | xargs)" \
+		"cbs_version=$(cbs_version) depends= license=GPL parmtype=cbs_debug:bool parmtype=unstarted:bool"
+	# A driver's own functions cannot clash with these.
+	same "$(nm -g --defined-only "$module" | grep -vE 'cbs_|_module$')" ''
+}
+
+two_copies_and_the_module_run_together() {
+	local shared
+
+	shared=$("$top/scripts/build.sh" "$kernel" samples CONFIG_CBS_SAMPLES=m KCFLAGS=-g)
+	cp "$shared"/{cbs,samples/cbs_ivshmem,samples/cbs_edu}.ko "$tmp/modules/"
+	"$top/scripts/guest-tool.sh" "$tmp/data"
+	"$top/scripts/guest.sh" -t 600 -d ivshmem -d edu -f "$tmp/data" -f "$top/tests/lib.sh" \
+		"$kernel" "$tmp/modules" "$top/tests/embedded.sh"
+}
+
+run_suite embed a_copy_is_made_and_updated nobodys_work_is_overwritten \
+	the_sample_builds_with_a_copy a_driver_builds_with_the_whole_repository \
+	a_copy_shows_no_common_name two_copies_and_the_module_run_together
