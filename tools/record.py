@@ -17,6 +17,7 @@ from typing import Iterator, Optional
 
 import command
 import kernel
+import labels
 import outputs
 from command import Refusal, counted, say
 from recording import Losses
@@ -56,9 +57,6 @@ def tracefs() -> Iterator[Path]:
 @contextmanager
 def instance(root: Path) -> Iterator[Path]:
     """A trace buffer with its own settings, so that nobody else's tracing is touched."""
-    if not (root / "events" / "cbs").is_dir():
-        raise Refusal("the kernel shows no cbs tracepoints: it needs CONFIG_EVENT_TRACING, and "
-                      "must not be locked down for confidentiality")
     # Those of recorders that were killed. One that is being read cannot be removed.
     for old in (root / "instances").glob(f"{PREFIX}[0-9]*"):
         if not os.path.exists(f"/proc/{old.name.removeprefix(PREFIX)}"):
@@ -72,10 +70,31 @@ def instance(root: Path) -> Iterator[Path]:
         home.rmdir()
 
 
+def filter_for(pool: str) -> str:
+    """A pool that does not exist yet may come to be in any copy of cbs."""
+    try:
+        live: Optional[list[str]] = list(kernel.pools())
+    except Refusal:
+        live = None
+    label = labels.find(pool, live or [])
+    if live is not None and not label and not pool.isdigit():
+        say(f"note: no pool is called {pool} yet. The pools are: {', '.join(live) or 'none'}")
+    tests = [f'label {"~" if "*" in each else "=="} "{each}"'
+             for each in ([label] if label else labels.patterns(pool))]
+    if re.fullmatch(r"[0-9]{1,9}", pool):
+        tests.append(f"id == {int(pool)}")
+    return " || ".join(tests)
+
+
 def set_up(home: Path, pool: Optional[str], buffer: int) -> None:
+    systems = kernel.copies(home / "events", "cbs_alloc")
+    if not systems:
+        raise Refusal("the kernel shows no cbs tracepoints: it needs CONFIG_EVENT_TRACING, and "
+                      "must not be locked down for confidentiality"
+                      if os.path.isdir("/sys/module/cbs") else kernel.NOT_LOADED)
     # The main buffer gets its full size when events are first touched. On Linux 6.1,
     # resizing an instance before that would leave it at a few KiB for good.
-    put(home / "events/cbs/enable", "0")
+    put(systems[0] / "enable", "0")
     put(home / "buffer_size_kb", str(-(-buffer // 1024)))
     # The default clock differs between CPUs, and could put a free after the next allocation.
     put(home / "trace_clock", "mono")
@@ -83,10 +102,11 @@ def set_up(home: Path, pool: Optional[str], buffer: int) -> None:
     for option in OPTIONS:
         if option.removeprefix("no") in known or f"no{option}" in known:
             put(home / "trace_options", option)
-    if pool is not None:
-        by_id = f" || id == {int(pool)}" if re.fullmatch(r"[0-9]{1,9}", pool) else ""
-        put(home / "events/cbs/filter", f'label == "{kernel.label_of(pool)}"{by_id}')
-    put(home / "events/cbs/enable", "1")
+    wanted = None if pool is None else filter_for(pool)
+    for system in systems:
+        if wanted:
+            put(system / "filter", wanted)
+        put(system / "enable", "1")
 
 
 class Recorder:
@@ -138,11 +158,6 @@ def running(words: list[str], output: str) -> Iterator["subprocess.Popen[bytes]"
 
 
 def announce(args: argparse.Namespace, words: list[str]) -> None:
-    if args.pool is not None and not args.pool.isdigit():
-        with suppress(Refusal):
-            if kernel.label_of(args.pool) not in (pools := kernel.pools()):
-                say(f"note: no pool is called {kernel.label_of(args.pool)} yet. The pools are: "
-                    f"{', '.join(pools) or 'none'}")
     until = f" until {words[0]} ends" if words else ""
     limit = f" for at most {args.seconds:g} s" if args.seconds < math.inf else ""
     say(f"Recording{until}{limit}. Ctrl-C stops it.")
@@ -156,7 +171,6 @@ def record(args: argparse.Namespace) -> None:
         raise Refusal(f"--seconds is {args.seconds:g}, not above 0")
     words = args.command[args.command[:1] == ["--"]:]
     outputs.check(args.output, words)
-    kernel.need_module()
     if os.geteuid():
         raise Refusal("only root can set up tracing: use sudo")
 

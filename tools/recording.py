@@ -11,13 +11,15 @@ from typing import Iterator, NamedTuple, Optional
 from command import MAX_NUMBER, say
 from inputs import Input, plain
 
-LABEL = r"([A-Za-z0-9_.:@+~-]{1,256})"
+LABEL = r"((?:[A-Za-z0-9_-]{1,64}/)?[A-Za-z0-9_.:@+~-]{1,256})"
 VALUE = r"(0x[0-9a-f]{1,16}|[0-9]{1,20})"
 # ftrace's "fields" option repeats each number in decimal.
 FIELD = VALUE + r"(?:\s+\(-?\d+\))?"
 
 # Only "perf trace" has the bracket.
-EVENT = re.compile(r"cbs_(?<!\wcbs_)(alloc|free|grow):(?:\s+|$)|cbs:cbs_(alloc|free|grow)\(")
+EVENT = re.compile(r"cbs_(?<!\wcbs_)(alloc|free|grow):(?:\s+|$)|:cbs_(alloc|free|grow)\(")
+# perf puts the trace system before an event's name.
+SYSTEM = re.compile(r"\bcbs(?:_\w+)?:$")
 # Options that print an event's raw fields call the pool "label". After the fields,
 # function_graph closes a comment, and perf may give an instruction's address.
 FIELDS = re.compile(rf"(?:pool|label)={LABEL}\s+id={FIELD}\s+addr={FIELD}\s+size={FIELD}"
@@ -115,7 +117,7 @@ class Recording:
         self.cut = False
 
     def __iter__(self) -> Iterator[Event]:
-        from_perf = False
+        before = ""
         for number, line in self.source:
             line = plain(line)
             start = EVENT.search(line)
@@ -125,7 +127,7 @@ class Recording:
                 # A writer that was interrupted may have left a line without its end.
                 if "LOST" in line or "DROPPED" in line:
                     self.losses.read(line)
-                from_perf = line.endswith("cbs:", 0, start.start())
+                before = line[:start.start()]
                 yield event
             elif number == self.source.last:
                 # A file that was cut at a byte count may end anywhere in a line.
@@ -133,7 +135,7 @@ class Recording:
             else:
                 raise self.source.refuse(f"a cbs_{start[1] or start[2]} event that is cut short "
                                          "or changed", number)
-        if from_perf and not self.losses.count():
+        if SYSTEM.search(before) and not self.losses.count():
             say("note: 'perf script' shows lost events only if it is given --show-lost-events")
 
     def notes(self) -> list[str]:

@@ -5,6 +5,7 @@ Only the live allocations are kept in memory. The result goes to a temporary fil
 because nothing may be printed until the whole recording is known to be good.
 """
 
+import math
 import struct
 import tempfile
 from array import array
@@ -12,6 +13,7 @@ from bisect import bisect_left, bisect_right
 from collections import Counter
 from typing import Iterator, Optional, cast
 
+import labels
 from command import Refusal, say
 from inputs import Input
 from recording import Event, Recording
@@ -152,12 +154,17 @@ class Workload:
             yield from cast(Iterator[Step], STEP.iter_unpack(data))
 
 
+def rank(wanted: Optional[str], label: str, ident: int) -> Optional[int]:
+    """As labels.rank(), but an id fits best."""
+    return -1 if wanted is None or wanted == str(ident) else labels.rank(wanted, label)
+
+
 def choice(pools: dict[tuple[str, int], int], wanted: Optional[str], how: str) -> Refusal:
     lines = [f"  {label} (id {ident}): {count} allocations"
              for (label, ident), count in pools.items()]
     if len(lines) > MAX_LISTED:
         lines[MAX_LISTED:] = [f"  and {len(lines) - MAX_LISTED} more"]
-    missing = wanted is not None and all(label != wanted for label, _ in pools)
+    missing = wanted is not None and all(rank(wanted, *key) is None for key in pools)
     return Refusal("\n".join([f"{f'no pool is called {wanted!a}: ' if missing else ''}"
                               f"choose one pool with {how}, by its name or its id:", *lines]))
 
@@ -167,8 +174,7 @@ def read(source: Input, wanted: Optional[str], how: str = "--pool") -> Workload:
     recording = Recording(source)
     # How many allocations each pool has.
     pools: dict[tuple[str, int], int] = {}
-    by_id: list[tuple[str, int]] = []
-    by_name: list[tuple[str, int]] = []
+    best = math.inf
     followed: dict[tuple[str, int], Workload] = {}
 
     for event in recording:
@@ -177,16 +183,10 @@ def read(source: Input, wanted: Optional[str], how: str = "--pool") -> Workload:
             if len(pools) == MAX_POOLS:
                 raise source.refuse(f"more than the limit of {MAX_POOLS:,} pools", event.line)
             pools[key] = 0
-            if wanted == str(event.ident):
-                by_id.append(key)
-            elif wanted in (None, event.label):
-                by_name.append(key)
-            # With two candidates, the result can only be the list of pools.
-            candidates = by_id or by_name
-            if len(candidates) > 1:
-                followed = {}
-            elif candidates == [key]:
-                followed = {key: Workload(*key)}
+            if (fit := rank(wanted, *key)) is not None and fit <= best:
+                # If two fit equally well, the result can only be the list of pools.
+                followed = {key: Workload(*key)} if fit < best else {}
+                best = fit
         pools[key] += event.kind == "alloc"
         if workload := followed.get(key):
             # The last number of a last line that does not end may lack digits.

@@ -74,6 +74,44 @@ one_pool_of_several_must_be_chosen() {
 	has "$(cat "$tmp/said")" '^2 other pools left out'
 }
 
+the_pools_of_copies_are_told_apart() {
+	local recording=$'alloc one/vram 1 0x0 1 0\nalloc two/vram 1 0x0 2 0\nalloc two/my_gtt 2 0x0 3 0'
+
+	has "$(convert --pool two/vram <<<"$recording")" '^a 0 2 0'
+	has "$(convert --pool 'my gtt' <<<"$recording")" '^a 0 3 0'
+	has "$(fails convert --pool vram <<<"$recording")" '^  two/vram \(id 1\)'
+	has "$(fails convert --pool 1 <<<"$recording")" '^error: choose one pool'
+	has "$(convert --pool vram <<<"$recording"$'\nalloc vram 1 0x0 4 0')" '^a 0 4 0'
+	same "$("$tool" convert - 2>"$tmp/said" <<-'END' | grep -c '^a'
+		0.4 sh/2 cbs_one:cbs_alloc(label: "one/vram", id: 1, size: 16, align: 32)
+		sh 2 [1] 4.4: cbs_one:cbs_alloc: pool=one/vram id=1 addr=0x900 size=16 align=32
+	END
+	)" 2
+	has "$(cat "$tmp/said")" 'only if it is given --show-lost-events'
+}
+
+the_live_pools_of_copies_are_found() {
+	mkdir -p "$tmp"/debug/{cbs/ids,cbs_one/{vram,ids},cbs_two/{vram,gtt},cbs_other}
+	printf 'pool total\nids 1\n' >"$tmp/debug/cbs/pools"
+	printf 'pool total\none/vram 2\none/ids 3\n' >"$tmp/debug/cbs_one/pools"
+	printf 'pool total\ntwo/vram 4\ntwo/gtt 5\n' >"$tmp/debug/cbs_two/pools"
+	same "$(cd "$tmp" && PYTHONPATH=$top/tools python3 -B - <<-'END'
+		import kernel
+		kernel.mount_of = lambda kind: "debug"
+		print(*(row["total"] for row in kernel.pools().values()))
+		for name in "ids", "one/ids", "gtt", "vram":
+		    try:
+		        print(kernel.locate(name))
+		    except kernel.Refusal as refusal:
+		        print(refusal)
+	END
+	)" '1 2 3 4 5
+debug/cbs/ids
+debug/cbs_one/ids
+debug/cbs_two/gtt
+several pools are called vram: choose one of one/vram, two/vram'
+}
+
 a_bad_recording_is_refused() {
 	has "$(fails convert <<<'nothing')" 'no cbs events'
 	has "$(fails convert <<<'free p 1 0x0 1')" 'no allocation from p'
@@ -182,4 +220,5 @@ run_suite recordings a_recording_with_gaps_becomes_a_whole_trace a_last_line_tha
 	one_pool_of_several_must_be_chosen a_bad_recording_is_refused every_tracer_reads_the_same \
 	no_count_of_lost_events_is_missed what_cannot_be_read_is_named_with_its_remedy \
 	a_recording_is_drawn_at_its_own_addresses a_long_recording_is_streamed_and_a_closed_pipe_is_quiet \
-	the_live_allocations_agree_with_a_plain_list
+	the_live_allocations_agree_with_a_plain_list the_pools_of_copies_are_told_apart \
+	the_live_pools_of_copies_are_found
