@@ -17,8 +17,9 @@ import workload
 from command import Refusal, counted, say
 from inputs import Input
 from kinds import Kind, identify
-from pictures import Timeline, moment
+from moment import moment
 from svg import Picture
+from timeline import Timeline
 
 
 def draw_dump(sources: list[Input], args: argparse.Namespace) -> Picture:

@@ -25,7 +25,11 @@ class Picture:
         """Many boxes of one colour, in a fraction of the text."""
         path = "".join(f"M{x:g} {y:g}h{width:g}v{height:g}h{-width:g}z"
                        for x, y, width, height in boxes)
-        self.parts.append(f'<path fill="{colour}" d="{path}"/>')
+        if path:
+            self.parts.append(f'<path fill="{colour}" d="{path}"/>')
+
+    def path(self, steps: str, fill: str, stroke: str) -> None:
+        self.parts.append(f'<path fill="{fill}" stroke="{stroke}" d="{steps}"/>')
 
     def text(self, x: float, y: float, text: str, anchor: str = "start",
              bold: bool = False) -> None:
@@ -43,6 +47,23 @@ class Picture:
     def save(self, path: str) -> None:
         with outputs.create(path) as file:
             file.write("\n".join([*self.parts, "</svg>", ""]).encode())
+
+
+def text_width(text: str) -> int:
+    """The viewer chooses the font, so this is enough for a wide one, in bold."""
+    return sum(14 if char in "MWmw@%" or not char.isascii() else
+               9 if char.islower() or char.isdigit() or char == " " else 11 for char in text)
+
+
+def shorten(text: str, width: int) -> str:
+    """With an ellipsis for its end, if it may be wider than that."""
+    if text_width(text) <= width:
+        return text
+    # No character is narrower than a pixel.
+    text = text[:width]
+    while text and text_width(text + "…") > width:
+        text = text[:-1]
+    return text + "…"
 
 
 def size_text(size: float) -> str:

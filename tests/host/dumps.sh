@@ -15,6 +15,7 @@ PATH=$(dirname "$(python3 -c 'import sys; print(sys.executable)')"):$PATH
 
 tool=$top/tools/cbs-tool
 dump=$top/tests/release/v1.dump
+"$tool" draw -o "$tmp/whole.svg" "$dump"
 
 a_dump_is_drawn_to_scale() {
 	mkdir "$tmp/pool"
@@ -22,8 +23,8 @@ a_dump_is_drawn_to_scale() {
 	printf '0x80-0x100 128\n0x9000-0x9040 64 listed\n' >"$tmp/pool/ranges"
 	"$top/tools/draw.py" -o "$tmp/out.svg" "$tmp/pool"
 	has "$(cat "$tmp/out.svg")" '4 KiB, of which 192 B is free in 2 ranges'
-	has "$(cat "$tmp/out.svg")" 'x="500" y="44" width="380" height="16" fill="#e4e9ef"'
-	has "$(cat "$tmp/out.svg")" 'x="120" y="196" width="190" height="16" fill="#f0a030"'
+	same "$("$top/tests/picture.py" rows "$tmp/out.svg" | grep -v ' 760 blue$')" \
+		$'0x0 380 blue, 380 grey\n0x9000 190 orange, 570 blue'
 	has "$(fails "$top/tools/draw.py" -o "$tmp/no.svg" "$tmp/pool/ranges")" 'no spans'
 	echo '0x5000-0x5001 1' >>"$tmp/pool/ranges"
 	has "$(fails "$top/tools/draw.py" -o "$tmp/no.svg" "$tmp/pool")" '0x5000 lies in no span'
@@ -32,7 +33,7 @@ a_dump_is_drawn_to_scale() {
 
 # drawn [OPTION]...: standard input gives the picture of the whole dump.
 drawn() {
-	"$tool" draw -o - "$@" - 2>"$tmp/said" | cmp - "$dump.svg"
+	"$tool" draw -o - "$@" - 2>"$tmp/said" | cmp - "$tmp/whole.svg"
 }
 
 # refused MESSAGE: standard input gives no picture.

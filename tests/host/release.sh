@@ -198,6 +198,17 @@ an_old_recording_is_converted() {
 	done
 }
 
+# shows_the_old_dump SVG: the layout may differ from the first release's, but not the heading,
+# nor the colour of any of the pool's 480 grains.
+shows_the_old_dump() {
+	local ask=$top/tests/picture.py old=$frozen/v1.dump.svg
+
+	same "$("$ask" words "$1" | sed -n 1p)" "$("$ask" words "$old" | sed -n 1p)"
+	has "$("$ask" units "$1" 480)" "^$("$ask" units "$old" 480)\$"
+	# The second span begins there, which the colours alone do not show.
+	has "$("$ask" words "$1")" '0xa00-0xc00$'
+}
+
 an_old_dump_is_drawn() {
 	local input
 
@@ -206,7 +217,7 @@ an_old_dump_is_drawn() {
 	grep '^0x' "$frozen/v1.dump" >"$tmp/pool/ranges"
 	for input in "$frozen/v1.dump" "$tmp/pool"; do
 		"$top/scripts/draw.py" -o "$tmp/out.svg" "$input"
-		diff "$frozen/v1.dump.svg" "$tmp/out.svg"
+		shows_the_old_dump "$tmp/out.svg"
 		rm "$tmp/out.svg"
 	done
 }
@@ -346,7 +357,7 @@ v2_tool_reads_the_old_files() {
 	has "$(tool explain "$tmp/dumps")" '1\.17 KiB'
 
 	tool draw -o "$tmp/v2.svg" "$dump"
-	diff "$frozen/v1.dump.svg" "$tmp/v2.svg"
+	shows_the_old_dump "$tmp/v2.svg"
 	has "$(tool draw --output - --dump 1 "$tmp/dumps")" '<svg'
 	has "$(tool draw -o - --pool calls "$recording")" '<svg'
 	sed '$d' "$dump" >"$tmp/cut"
