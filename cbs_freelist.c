@@ -58,18 +58,11 @@ static void make_secret(siphash_key_t *secret)
  */
 int cbs_freelist_init(struct cbs_freelist *fl, u64 grain, const struct cbs_backing *backing)
 {
-	unsigned long cpu;
+	int err = fl && backing ? cbs_list_check_backing(grain, backing) : -EINVAL;
 
+	if (err)
+		return cbs_errno(err);
 	grain = grain ?: sizeof(long);
-	if (!fl || !backing || !backing->mem == !backing->io || !backing->size)
-		return -EINVAL;
-	cpu = backing->mem ? (unsigned long)backing->mem : (__force unsigned long)backing->io;
-	if (grain < sizeof(long) || !cbs_single_bit(grain) ||
-	    !IS_ALIGNED(cpu | backing->base, sizeof(long)))
-		return -EINVAL;
-	if (backing->size - 1 > U64_MAX - backing->base || backing->size > ULONG_MAX - cpu)
-		return -EOVERFLOW;
-
 	*fl = (struct cbs_freelist){ .grain = grain, .backing = *backing, .name = "freelist" };
 	make_secret(&fl->secret);
 	return 0;

@@ -1,13 +1,13 @@
 # SPDX-License-Identifier: GPL-2.0-only
 # What cbs is made of, for Kbuild and embed.mk. They set cbs-dir to this directory.
 
-cbs-objects := $(addprefix set/,log.o range.o query.o)
+cbs-objects := $(addprefix set/,log.o rule.o range.o query.o)
 cbs-objects += $(addprefix set/tree/,block.o index.o tree.o hint.o walk.o)
 cbs-objects += $(addprefix set/list/,inband.o plain.o record.o trie.o list.o bank.o)
 cbs-objects += $(addprefix set/bits/,bitmap.o change.o search.o) set/core.o
 cbs-objects += cbs_freelist.o cbs_core.o
 cbs-objects += $(addprefix pool/space/,debug.o search.o best_fit.o reserve.o waiters.o bank.o)
-cbs-objects += $(addprefix pool/space/,retire.o change.o scatter.o span.o stats.o node.o scan.o)
+cbs-objects += $(addprefix pool/space/,retire.o change.o scatter.o span.o stats.o failure.o node.o scan.o)
 cbs-objects += $(addprefix pool/cache/,bins.o flush.o cache.o keep.o miss.o)
 cbs-objects += $(addprefix pool/,trace.o call.o args.o alloc.o free.o span.o query.o drain.o create.o)
 cbs-objects += $(addprefix pool/,wait.o prealloc.o node.o)

@@ -14,8 +14,8 @@
 #define MAP_COLUMNS	64
 #define MAP_CELLS	(4 * MAP_COLUMNS)
 
-/* No line is longer, but for those of the summary. */
-#define LINE_SIZE	128
+/* Room for the longest label. */
+#define LINE_SIZE	320
 
 static __printf(2, 3) void print(const struct cbs_printer *p, const char *fmt, ...)
 {
@@ -42,6 +42,20 @@ static const char * const causes[CBS_NR_CAUSES] = {
 	[CBS_CAUSE_TIMEOUT] = "timeout",
 };
 
+static const char * const details[] = {
+	[CBS_DETAIL_NONE] = "none",
+	[CBS_DETAIL_OVER_POOL] = "over_pool",
+	[CBS_DETAIL_OVER_SPAN] = "over_span",
+	[CBS_DETAIL_NO_SPAN] = "no_span",
+	[CBS_DETAIL_PIECES] = "pieces",
+	[CBS_DETAIL_ALLOCATED] = "allocated",
+	[CBS_DETAIL_RETIRING] = "retiring",
+	[CBS_DETAIL_SPAN_END] = "span_end",
+	[CBS_DETAIL_PREALLOC] = "prealloc",
+	[CBS_DETAIL_ATOMIC] = "atomic",
+	[CBS_DETAIL_QUEUED] = "queued",
+};
+
 static const char * const fits[] = {
 	[CBS_FIT_FIRST] = "first",
 	[CBS_FIT_LAST] = "last",
@@ -50,7 +64,8 @@ static const char * const fits[] = {
 
 static void show_failures(const struct cbs_history *history, const struct cbs_printer *p)
 {
-	const struct cbs_request *req = &history->request;
+	const struct cbs_failure *last = &history->last;
+	const struct cbs_request *req = &last->request;
 	int cause;
 
 	for (cause = 0; cause < CBS_NR_CAUSES; cause++)
@@ -59,7 +74,7 @@ static void show_failures(const struct cbs_history *history, const struct cbs_pr
 		print(p, "last_failure: none");
 		return;
 	}
-	print(p, "last_failure: %s", causes[history->cause]);
+	print(p, "last_failure: %s", causes[last->cause]);
 	print(p, "last_failure_size: %llu", req->size);
 	print(p, "last_failure_align: %llu", req->align);
 	print(p, "last_failure_phase: %llu", req->phase);
@@ -67,8 +82,20 @@ static void show_failures(const struct cbs_history *history, const struct cbs_pr
 	print(p, "last_failure_window: 0x%llx-0x%llx", req->window_base,
 	      req->window_limit ?: U64_MAX);
 	print(p, "last_failure_fit: %s", fits[req->fit]);
-	print(p, "last_failure_free: %llu", history->free);
-	print(p, "last_failure_largest: %llu", history->largest);
+	print(p, "last_failure_free: %llu", last->free);
+	print(p, "last_failure_largest: %llu", last->largest);
+	print(p, "last_failure_pieces: %u", last->pieces);
+	print(p, "last_failure_gap: %llu", last->gap);
+	print(p, "last_failure_detail: %s", details[last->detail]);
+}
+
+static void show_error(const char *key, const struct cbs_error *e, const struct cbs_printer *p)
+{
+	const char *rule = cbs_broken_rule(e->err);
+
+	if (e->func)
+		print(p, "%s: %s %d 0x%llx %llu%s%s", key, e->func, cbs_errno(e->err), e->addr,
+		      e->size, rule ? " " : "", rule ?: "");
 }
 
 static noinline_for_stack void show_histogram(struct cbs_pool *pool, const struct cbs_printer *p)
@@ -95,10 +122,13 @@ static u64 used_of(const struct cbs_pool_stats *stats)
 
 void cbs_dump_stats(struct cbs_pool *pool, const struct cbs_printer *p)
 {
+	struct cbs_errors errors;
 	struct cbs_snapshot now;
 
 	cbs_pool_snapshot(pool, &now);
+	cbs_get_errors(pool, &errors);
 	print(p, "grain: %llu", pool->free.grain);
+	print(p, "label: %s", pool->label);
 	print(p, "total: %llu", now.stats.total);
 	print(p, "used: %llu", used_of(&now.stats));
 	print(p, "peak_used: %llu", now.history.peak_used);
@@ -114,6 +144,8 @@ void cbs_dump_stats(struct cbs_pool *pool, const struct cbs_printer *p)
 	print(p, "metadata: %zu", now.stats.metadata);
 	print(p, "misuses: %ld", atomic_long_read(&pool->misuses));
 	show_failures(&now.history, p);
+	show_error("last_misuse", &errors.misuse, p);
+	show_error("last_error", &errors.other, p);
 }
 
 static void show_row(struct cbs_pool *pool, void *m)
@@ -257,7 +289,7 @@ int cbs_pool_print(struct cbs_pool *pool, cbs_print_fn fn, void *data)
 {
 	struct cbs_printer p = { fn, data };
 
-	return cbs_pool_result(pool, fn ? dump(pool, &p, NULL) : -EINVAL, 0, 0);
+	return cbs_pool_result(pool, fn ? dump(pool, &p, NULL) : -CBS_RULE_NULL, 0, 0);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_print);
 
@@ -273,6 +305,6 @@ int cbs_pool_describe(struct cbs_pool *pool, struct seq_file *m)
 {
 	struct cbs_printer p = { cbs_dump_line_to_seq, m };
 
-	return cbs_pool_result(pool, m ? dump(pool, &p, m) : -EINVAL, 0, 0);
+	return cbs_pool_result(pool, m ? dump(pool, &p, m) : -CBS_RULE_NULL, 0, 0);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_describe);

@@ -18,13 +18,15 @@
 #include "../set/log.h"
 #include "lifetime.h"
 
-#define POOL_FLAGS	(CBS_POOL_BEST_FIT | CBS_POOL_PERCPU | CBS_POOL_DEBUG | CBS_POOL_FAIR | \
-			 CBS_POOL_NO_LEAK_REPORT | CBS_POOL_DENSE)
-
 static int hotplug_state;
 static bool started;
 
 bool cbs_debug_all;
+
+static struct cbs_pool *refuse(const char *func, int err, unsigned long caller)
+{
+	return ERR_PTR(cbs_report_error(NULL, err, 0, 0, func, caller));
+}
 
 /**
  * cbs_pool_create() - Create an empty pool.
@@ -46,8 +48,9 @@ struct cbs_pool *cbs_pool_create(const struct cbs_pool_config *config)
 	unsigned int flags;
 	int err;
 
-	if (!config || (config->flags & ~POOL_FLAGS))
-		return ERR_PTR(-EINVAL);
+	err = cbs_check_config(config);
+	if (err)
+		return refuse("cbs_pool_create", err, _RET_IP_);
 	if (CBS_IS_COPY && !started) {
 		cbs_warn("%s: call cbs_embed_init() before creating a pool", KBUILD_MODNAME);
 		return ERR_PTR(-ENODEV);
@@ -117,9 +120,12 @@ static void devm_destroy(void *pool)
  */
 struct cbs_pool *devm_cbs_pool_create(struct device *dev, const struct cbs_pool_config *config)
 {
-	struct cbs_pool *pool = dev ? cbs_pool_create(config) : ERR_PTR(-EINVAL);
-	int err;
+	int err = dev ? cbs_check_config(config) : -CBS_RULE_NULL;
+	struct cbs_pool *pool;
 
+	if (err)
+		return refuse("devm_cbs_pool_create", err, _RET_IP_);
+	pool = cbs_pool_create(config);
 	if (IS_ERR(pool))
 		return pool;
 	err = devm_add_action_or_reset(dev, devm_destroy, pool);

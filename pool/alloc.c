@@ -30,7 +30,7 @@ static noinline int alloc(struct cbs_pool *pool, struct cbs_cache *cache,
 			  const struct cbs_request *req, gfp_t gfp, u64 *addr)
 {
 	struct alloc_call a __uninitialized;
-	int err = cbs_check_pool(pool) ?: addr ? cbs_make_query(pool, req, &a.q) : -EINVAL;
+	int err = cbs_check_pool(pool) ?: addr ? cbs_make_query(pool, req, &a.q) : -CBS_RULE_NULL;
 
 	if (unlikely(err))
 		return err;
@@ -43,7 +43,7 @@ static noinline int alloc(struct cbs_pool *pool, struct cbs_cache *cache,
 		err = cbs_call_run(&a.call, alloc_attempt);
 		if (likely(!err))
 			cbs_caches_count_success(pool);
-		cbs_call_end_alloc(&a.call, req, err);
+		cbs_call_end_alloc(&a.call, &(struct cbs_asked){ req }, err);
 	}
 	if (likely(!err))
 		trace_cbs_alloc(pool, *addr, a.q.size, req->align);
@@ -192,9 +192,7 @@ int __cbs_pool_alloc_with(struct cbs_pool *pool, u64 size, u64 align, u64 window
 				 addr)))
 		return 0;
 	err = alloc_unpacked(pool, cache, size, align, window_limit, fit_and_gfp, addr);
-	if (unlikely(err))
-		cbs_report_error(pool, err, 0, size, "cbs_pool_alloc_with", _RET_IP_);
-	return err;
+	return err ? cbs_report_error(pool, err, 0, size, "cbs_pool_alloc_with", _RET_IP_) : 0;
 }
 EXPORT_SYMBOL_GPL(__cbs_pool_alloc_with);
 
@@ -263,7 +261,7 @@ int cbs_pool_alloc_at(struct cbs_pool *pool, u64 addr, u64 size, gfp_t gfp)
 	might_alloc(gfp);
 
 	err = cbs_call_run(&a.call, alloc_at_attempt);
-	cbs_call_end_alloc_at(&a.call, a.range, err);
+	cbs_call_end_alloc_at(&a.call, a.range, 0, err);
 	if (!err)
 		trace_cbs_alloc(pool, addr, cbs_range_size(&a.range), 0);
 	return cbs_pool_result(pool, err, addr, size);
@@ -275,6 +273,17 @@ struct scatter_call {
 	u64 addr;
 	struct cbs_scatter many;
 };
+
+static int check_scatter(const struct cbs_query *q, const struct cbs_scatter *s)
+{
+	if (!s->pieces)
+		return -CBS_RULE_NULL;
+	if (!s->max || s->max > CBS_SCATTER_MAX)
+		return -CBS_RULE_PIECES;
+	if (q->phase || q->boundary)
+		return -CBS_RULE_SCATTER;
+	return cbs_mod(q->size, q->align) ? -CBS_RULE_SCATTER_SIZE : 0;
+}
 
 static int scatter_attempt(struct cbs_call *call)
 {
@@ -326,9 +335,7 @@ int cbs_pool_alloc_scatter(struct cbs_pool *pool, const struct cbs_request *req,
 	int err = cbs_check_pool(pool) ?: cbs_make_query(pool, req, q);
 	unsigned int i;
 
-	if (!err && (!pieces || !max_pieces || max_pieces > CBS_SCATTER_MAX ||
-		     q->phase || q->boundary || cbs_mod(q->size, q->align)))
-		err = -EINVAL;
+	err = err ?: check_scatter(q, &s.many);
 	if (err)
 		return cbs_pool_result(pool, err, 0, req ? req->size : 0);
 	might_alloc(s.one.call.progress.supply.gfp);
@@ -337,7 +344,7 @@ int cbs_pool_alloc_scatter(struct cbs_pool *pool, const struct cbs_request *req,
 	s.one.call.window = &q->window;
 	err = cbs_call_run(&s.one.call, scatter_attempt);
 	cbs_search_stop(&s.many.search);
-	cbs_call_end_alloc(&s.one.call, req, err);
+	cbs_call_end_alloc(&s.one.call, &(struct cbs_asked){ req, .scatter = &s.many }, err);
 	for (i = 0; i < s.many.count && !err; i++)
 		trace_cbs_alloc(pool, pieces[i].base, cbs_range_size(&pieces[i]), req->align);
 	return cbs_pool_result(pool, err, 0, req->size) ?: s.many.count;

@@ -18,7 +18,7 @@ static __always_inline int cbs_check_pool(const struct cbs_pool *pool)
 	const struct task_struct *caller;
 
 	if (IS_ERR_OR_NULL(pool))
-		return -EINVAL;
+		return -CBS_RULE_NULL;
 	caller = READ_ONCE(pool->free.caller);
 	return unlikely(caller) && caller == current ? -EDEADLK : 0;
 }
@@ -27,7 +27,7 @@ static __always_inline int cbs_check_pool(const struct cbs_pool *pool)
 static __always_inline int cbs_round_size(const struct cbs_pool *pool, u64 *size)
 {
 	if (unlikely(!*size))
-		return -EINVAL;
+		return -CBS_RULE_NO_SIZE;
 	*size = round_up(*size, pool->free.grain);
 	return likely(*size) ? 0 : -EOVERFLOW;
 }
@@ -36,8 +36,10 @@ static __always_inline int cbs_round_size(const struct cbs_pool *pool, u64 *size
 static __always_inline int cbs_make_range(const struct cbs_pool *pool, u64 addr, u64 size,
 					  struct cbs_range *range)
 {
-	int err = IS_ALIGNED(addr, pool->free.grain) ? cbs_round_size(pool, &size) : -EINVAL;
+	int err = cbs_round_size(pool, &size);
 
+	if (unlikely(!IS_ALIGNED(addr, pool->free.grain)))
+		return -CBS_RULE_ADDR_GRAIN;
 	if (unlikely(err))
 		return err;
 	*range = (struct cbs_range){ addr, addr + size };
@@ -50,16 +52,16 @@ static __always_inline struct cbs_prealloc *cbs_prealloc_of(const struct cbs_req
 }
 
 int cbs_make_query(const struct cbs_pool *pool, const struct cbs_request *req, struct cbs_query *q);
-void cbs_report_error(struct cbs_pool *pool, int err, u64 addr, u64 size, const char *func,
-		      unsigned long caller);
+int cbs_report_error(struct cbs_pool *pool, int err, u64 addr, u64 size, const char *func,
+		     unsigned long caller);
+void cbs_get_errors(struct cbs_pool *pool, struct cbs_errors *errors);
 
-/* How an exported function returns @err. This reports its caller's misuse. */
-#define cbs_pool_result(pool, err, addr, size) ({				\
-	int __err = (err);							\
-										\
-	if (unlikely(__err < 0))						\
-		cbs_report_error(pool, __err, addr, size, __func__, _RET_IP_);	\
-	__err;									\
+/* How an exported function returns @err. This reports an error, and turns a rule into an errno. */
+#define cbs_pool_result(pool, err, addr, size) ({					\
+	int __err = (err);								\
+											\
+	unlikely(__err < 0) ?								\
+		cbs_report_error(pool, __err, addr, size, __func__, _RET_IP_) : __err;	\
 })
 
 #endif /* _CBS_POOL_ARGS_H */

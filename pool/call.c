@@ -83,7 +83,7 @@ static int measure(struct cbs_call *call)
 	return cbs_core_measure(&call->pool->free, &call->progress.budget.steps);
 }
 
-void cbs_call_record_failure(struct cbs_call *call, const struct cbs_request *req, int err)
+void cbs_call_record_failure(struct cbs_call *call, const struct cbs_asked *asked, int err)
 	__must_hold(&call->pool->lock)
 {
 	if (err != -ENOSPC && err != -EBUSY && err != -ENOMEM && err != -ETIMEDOUT)
@@ -95,7 +95,7 @@ void cbs_call_record_failure(struct cbs_call *call, const struct cbs_request *re
 		/* With the steps that its last attempt has left. */
 		cbs_call_retry(call, measure, measure(call));
 	}
-	cbs_space_record_failure(call->pool, req, err);
+	cbs_space_record_failure(call->pool, asked, call->progress.supply.gfp, err);
 }
 
 /* End a call that has only looked. */

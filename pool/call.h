@@ -64,7 +64,7 @@ int cbs_call_retry(struct cbs_call *call, cbs_attempt_fn attempt, int err)
 	__must_hold(&call->pool->lock);
 int cbs_call_get_blocks(struct cbs_call *call) __must_hold(&call->pool->lock);
 void cbs_call_drain_caches(struct cbs_call *call) __must_hold(&call->pool->lock);
-void cbs_call_record_failure(struct cbs_call *call, const struct cbs_request *req, int err)
+void cbs_call_record_failure(struct cbs_call *call, const struct cbs_asked *asked, int err)
 	__must_hold(&call->pool->lock);
 
 static __always_inline void cbs_call_lock(struct cbs_call *call)
@@ -118,18 +118,19 @@ static __always_inline int cbs_call_run(struct cbs_call *call, cbs_attempt_fn at
 void cbs_call_finish(struct cbs_call *call) __releases(&call->pool->lock);
 void cbs_call_end(struct cbs_call *call, int err) __releases(&call->pool->lock);
 
-/* cbs_call_end() for an allocation, which records why @req failed if it did. */
-static __always_inline void cbs_call_end_alloc(struct cbs_call *call, const struct cbs_request *req,
+/* cbs_call_end() for an allocation, which records why it failed if it did. */
+static __always_inline void cbs_call_end_alloc(struct cbs_call *call, const struct cbs_asked *asked,
 					       int err)
 	__releases(&call->pool->lock)
 {
 	if (unlikely(err))
-		cbs_call_record_failure(call, req, err);
+		cbs_call_record_failure(call, asked, err);
 	cbs_call_end(call, err);
 }
 
 /* The same, for an allocation of exactly @range. */
-static inline void cbs_call_end_alloc_at(struct cbs_call *call, struct cbs_range range, int err)
+static inline void cbs_call_end_alloc_at(struct cbs_call *call, struct cbs_range range,
+					 u64 grown_from, int err)
 	__releases(&call->pool->lock)
 {
 	struct cbs_request req = {
@@ -138,7 +139,7 @@ static inline void cbs_call_end_alloc_at(struct cbs_call *call, struct cbs_range
 		.window_limit = range.limit,
 	};
 
-	cbs_call_end_alloc(call, &req, err);
+	cbs_call_end_alloc(call, &(struct cbs_asked){ &req, .grown_from = grown_from }, err);
 }
 
 #endif /* _CBS_POOL_CALL_H */

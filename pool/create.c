@@ -13,8 +13,30 @@
 
 #define LEAKS_SHOWN	16
 
+#define POOL_FLAGS	(CBS_POOL_BEST_FIT | CBS_POOL_PERCPU | CBS_POOL_DEBUG | CBS_POOL_FAIR | \
+			 CBS_POOL_NO_LEAK_REPORT | CBS_POOL_DENSE)
+
 /* Each needs memory for every free range, or for every allocation. */
 #define NOT_WITH_DENSE	(CBS_POOL_BEST_FIT | CBS_POOL_PERCPU | CBS_POOL_DEBUG)
+
+/* Returns 0, -EOVERFLOW or a rule. */
+int cbs_check_config(const struct cbs_pool_config *config)
+{
+	const struct cbs_callbacks *cb;
+
+	if (!config)
+		return -CBS_RULE_NULL;
+	if (config->flags & ~POOL_FLAGS)
+		return -CBS_RULE_FLAGS;
+	/* A short range has no block for a callback to name. */
+	cb = &config->callbacks;
+	if ((config->flags & CBS_POOL_DENSE) && ((config->flags & NOT_WITH_DENSE) || cb->on_new ||
+						 cb->on_delete || cb->on_grow || cb->on_shrink))
+		return -CBS_RULE_DENSE;
+	if (cbs_backed(&config->backing))
+		return cbs_list_check_backing(config->grain, &config->backing);
+	return cbs_single_bit(config->grain) ? 0 : -CBS_RULE_GRAIN;
+}
 
 static int init_pool(struct cbs_pool *pool, const struct cbs_pool_config *config,
 		     unsigned int flags)
@@ -28,9 +50,6 @@ static int init_pool(struct cbs_pool *pool, const struct cbs_pool_config *config
 
 	if (err)
 		return err;
-	/* A short range has no block for a callback to name. */
-	if ((flags & CBS_POOL_DENSE) && (pool->free.notify || (flags & NOT_WITH_DENSE)))
-		return -EINVAL;
 	err = cbs_core_extend(&pool->free, flags & CBS_POOL_BEST_FIT, flags & CBS_POOL_DENSE,
 			      &pool->shapes);
 	if (err)
@@ -40,6 +59,7 @@ static int init_pool(struct cbs_pool *pool, const struct cbs_pool_config *config
 	if (flags & CBS_POOL_DEBUG)
 		cbs_debug_init(pool);
 	spin_lock_init(&pool->lock);
+	raw_spin_lock_init(&pool->errors_lock);
 	INIT_LIST_HEAD(&pool->waiters);
 	pool->reports_leaks = !(flags & CBS_POOL_NO_LEAK_REPORT);
 	pool->fair = flags & CBS_POOL_FAIR;

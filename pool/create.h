@@ -5,6 +5,7 @@
 
 #include "pool.h"
 
+int cbs_check_config(const struct cbs_pool_config *config);
 struct cbs_pool *cbs_pool_new(const struct cbs_pool_config *config, unsigned int flags);
 void cbs_pool_stop_callbacks(struct cbs_pool *pool);
 void cbs_pool_delete(struct cbs_pool *pool);

@@ -124,7 +124,7 @@ static int free_part(struct cbs_pool *pool, gfp_t gfp, struct cbs_prealloc *prea
 	if (err || !cbs_range_holds(&c.whole, c.other.base, c.other.limit)) {
 		*addr = part_addr;
 		*size = part_size;
-		return err ?: -EINVAL;
+		return err ?: -CBS_RULE_PART;
 	}
 	might_alloc(gfp);
 
@@ -173,7 +173,7 @@ EXPORT_SYMBOL_GPL(cbs_pool_free_part);
 int cbs_pool_free_part_prealloc(struct cbs_pool *pool, u64 addr, u64 size, u64 part_addr,
 				u64 part_size, struct cbs_prealloc *prealloc)
 {
-	int err = -EINVAL;
+	int err = prealloc ? -CBS_RULE_PREALLOC : -CBS_RULE_NULL;
 
 	if (prealloc && READ_ONCE(prealloc->pool) == pool)
 		err = free_part(pool, 0, prealloc, &addr, &size, part_addr, part_size);
@@ -220,7 +220,7 @@ int cbs_pool_resize(struct cbs_pool *pool, u64 addr, u64 size, u64 new_size, gfp
 	might_alloc(gfp);
 
 	err = cbs_call_run(&c.call, resize_attempt);
-	cbs_call_end_alloc_at(&c.call, c.other, err);
+	cbs_call_end_alloc_at(&c.call, c.other, c.whole.limit, err);
 	return cbs_pool_result(pool, err, addr, size);
 }
 EXPORT_SYMBOL_GPL(cbs_pool_resize);

@@ -44,11 +44,11 @@ static struct cbs_pool *pool_of(const struct cbs_nodes *nodes)
  */
 int cbs_nodes_init(struct cbs_nodes *nodes, struct cbs_pool *pool, u64 gap)
 {
-	int err = nodes ? cbs_check_pool(pool) : -EINVAL;
+	int err = nodes ? cbs_check_pool(pool) : -CBS_RULE_NULL;
 	unsigned long irq;
 
 	if (!err && !IS_ALIGNED(gap, pool->free.grain))
-		err = -EINVAL;
+		err = -CBS_RULE_GAP;
 	if (err)
 		return cbs_pool_result(pool, err, 0, gap);
 
@@ -67,7 +67,7 @@ static int insert_attempt(struct cbs_call *call)
 	int err;
 
 	if (n->node->nodes)
-		return -EEXIST;
+		return -CBS_RULE_NODE_USED;
 	err = cbs_space_alloc(call->pool, &call->progress, &n->q, &n->addr);
 	if (err)
 		return err;
@@ -100,7 +100,7 @@ int cbs_node_insert(struct cbs_nodes *nodes, struct cbs_node *node, const struct
 {
 	struct cbs_pool *pool = pool_of(nodes);
 	struct node_call n = { CBS_CALL_WITH(pool, gfp, cbs_prealloc_of(req)), nodes, node };
-	int err = cbs_check_pool(pool) ?: node ? cbs_make_query(pool, req, &n.q) : -EINVAL;
+	int err = cbs_check_pool(pool) ?: node ? cbs_make_query(pool, req, &n.q) : -CBS_RULE_NULL;
 
 	if (err)
 		return cbs_pool_result(pool, err, 0, req ? req->size : 0);
@@ -109,7 +109,7 @@ int cbs_node_insert(struct cbs_nodes *nodes, struct cbs_node *node, const struct
 
 	n.call.window = &n.q.window;
 	err = cbs_call_run(&n.call, insert_attempt);
-	cbs_call_end_alloc(&n.call, req, err);
+	cbs_call_end_alloc(&n.call, &(struct cbs_asked){ req, .gap = nodes->gap }, err);
 	if (!err)
 		trace_cbs_alloc(pool, n.addr, n.q.size, req->align);
 	return cbs_pool_result(pool, err, 0, req->size);
@@ -123,7 +123,7 @@ static int remove_attempt(struct cbs_call *call)
 	int err;
 
 	if (n->node->nodes != n->nodes)
-		return -EINVAL;
+		return -CBS_RULE_NODE_SET;
 	err = cbs_call_seek(call, range.base) ?: cbs_space_free(call->pool, range);
 	if (err)
 		return err;
@@ -149,7 +149,7 @@ int cbs_node_remove(struct cbs_nodes *nodes, struct cbs_node *node)
 {
 	struct cbs_pool *pool = pool_of(nodes);
 	struct node_call n = { CBS_CALL(pool, 0), nodes, node };
-	int err = node ? cbs_check_pool(pool) : -EINVAL;
+	int err = node ? cbs_check_pool(pool) : -CBS_RULE_NULL;
 
 	if (err)
 		return cbs_pool_result(pool, err, 0, 0);
@@ -172,14 +172,14 @@ EXPORT_SYMBOL_GPL(cbs_node_remove);
 int cbs_node_replace(struct cbs_nodes *nodes, struct cbs_node *old, struct cbs_node *new)
 {
 	struct cbs_pool *pool = pool_of(nodes);
-	int err = old && new ? cbs_check_pool(pool) : -EINVAL;
+	int err = old && new ? cbs_check_pool(pool) : -CBS_RULE_NULL;
 	unsigned long irq;
 
 	if (err)
 		return cbs_pool_result(pool, err, 0, 0);
 
 	irq = cbs_pool_lock(pool);
-	err = old->nodes != nodes ? -EINVAL : new->nodes ? -EEXIST : 0;
+	err = old->nodes != nodes ? -CBS_RULE_NODE_SET : new->nodes ? -CBS_RULE_NODE_USED : 0;
 	if (!err) {
 		*new = *old;
 		rb_replace_node(&old->rb, &new->rb, &nodes->root);
@@ -240,7 +240,7 @@ struct cbs_node *cbs_node_next(struct cbs_nodes *nodes, u64 *addr, u64 limit)
 {
 	struct cbs_pool *pool = pool_of(nodes);
 
-	if (cbs_pool_result(pool, addr ? cbs_check_pool(pool) : -EINVAL, 0, 0))
+	if (cbs_pool_result(pool, addr ? cbs_check_pool(pool) : -CBS_RULE_NULL, 0, 0))
 		return NULL;
 	return next(nodes, addr, limit);
 }
@@ -276,7 +276,7 @@ int cbs_scan_init(struct cbs_scan *scan, struct cbs_nodes *nodes, const struct c
 {
 	struct cbs_pool *pool = pool_of(nodes);
 	struct node_call n = { CBS_CALL(pool, 0) };
-	int err = cbs_check_pool(pool) ?: scan ? cbs_make_query(pool, req, &n.q) : -EINVAL;
+	int err = cbs_check_pool(pool) ?: scan ? cbs_make_query(pool, req, &n.q) : -CBS_RULE_NULL;
 
 	if (err)
 		return cbs_pool_result(pool, err, 0, req ? req->size : 0);
@@ -299,10 +299,12 @@ static int scan_add_attempt(struct cbs_call *call)
 	struct node_call *n = node_call_of(call);
 	struct cbs_scan *scan = n->scan;
 
-	if (n->node->nodes != n->nodes || scan->id != n->nodes->last_scan)
-		return -EINVAL;
+	if (n->node->nodes != n->nodes)
+		return -CBS_RULE_NODE_SET;
+	if (scan->id != n->nodes->last_scan)
+		return -CBS_RULE_SCAN_OVER;
 	if (n->node->scan == scan->id)
-		return -EEXIST;
+		return -CBS_RULE_SCAN_TWICE;
 	if (scan->fits)
 		return 0;
 	if (cbs_call_seek(call, n->node->addr))
@@ -335,8 +337,9 @@ int cbs_scan_add(struct cbs_scan *scan, struct cbs_node *node)
 	struct cbs_nodes *nodes = scan ? scan->nodes : NULL;
 	struct cbs_pool *pool = pool_of(nodes);
 	struct node_call n = { CBS_CALL(pool, 0), nodes, node, scan };
-	int err = cbs_check_pool(pool) ?: node ? cbs_make_query(pool, &scan->req, &n.q) : -EINVAL;
+	int err = cbs_check_pool(pool);
 
+	err = err ?: node ? cbs_make_query(pool, &scan->req, &n.q) : -CBS_RULE_NULL;
 	if (err)
 		return cbs_pool_result(pool, err, 0, 0);
 	cbs_color_query(&n.q, &n.filter, nodes, scan->color);

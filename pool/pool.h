@@ -15,7 +15,7 @@
  *	3. one of a pool's cache->lock
  *	4. pool->lock
  *	5. in a callback, 3 and 4 of another pool
- *	6. the lock of the log's queue, in set/log.c
+ *	6. pool->errors_lock, or the lock of the log's queue in set/log.c
  *
  * 3 and 4 are always taken with spin_lock_irqsave(). A shrinker may take 2 to 6,
  * and may wait for a pool's work item: none of them may enter reclaim.
@@ -33,7 +33,7 @@
 
 #define CBS_SEVERAL	((const struct cbs_cache *)1)
 
-/* Why a valid request failed. */
+/* Why a valid request failed: the classes that the statistics count. */
 enum cbs_cause {
 	CBS_CAUSE_FULL,
 	CBS_CAUSE_FRAGMENTED,
@@ -44,23 +44,60 @@ enum cbs_cause {
 	CBS_NR_CAUSES
 };
 
+/* What the class does not say. Documentation/formats.rst has the meanings. */
+enum cbs_detail {
+	CBS_DETAIL_NONE,
+	CBS_DETAIL_OVER_POOL,
+	CBS_DETAIL_OVER_SPAN,
+	CBS_DETAIL_NO_SPAN,
+	CBS_DETAIL_PIECES,
+	CBS_DETAIL_ALLOCATED,
+	CBS_DETAIL_RETIRING,
+	CBS_DETAIL_SPAN_END,
+	CBS_DETAIL_PREALLOC,
+	CBS_DETAIL_ATOMIC,
+	CBS_DETAIL_QUEUED,
+};
+
+/**
+ * struct cbs_failure - An allocation that has failed.
+ * @request: Its request. The size is 0 if none has failed.
+ * @free: The free bytes at that moment.
+ * @largest: The size of the largest free range at that moment.
+ * @gap: The gap between colours, if it was for a node.
+ * @pieces: The most pieces that it allowed, if it was a scatter.
+ * @cause: Why it failed.
+ * @detail: More of that.
+ */
+struct cbs_failure {
+	struct cbs_request request;
+	u64 free, largest, gap;
+	unsigned int pieces;
+	enum cbs_cause cause;
+	enum cbs_detail detail;
+};
+
 /**
  * struct cbs_history - What a pool remembers, for whoever asks what went wrong.
  * @peak_used: The most bytes that have been allocated or cached at once.
  * @takeovers: How often the list has come into use.
  * @failures: How many allocations have failed, by cause.
- * @request: The last that failed. Its size is 0 if none has.
- * @cause: Why it failed.
- * @free: The free bytes at that moment.
- * @largest: The size of the largest free range at that moment.
+ * @last: The last of those.
  */
 struct cbs_history {
 	u64 peak_used;
 	unsigned long takeovers;
 	unsigned long failures[CBS_NR_CAUSES];
-	struct cbs_request request;
-	enum cbs_cause cause;
-	u64 free, largest;
+	struct cbs_failure last;
+};
+
+/* The last call that broke a rule, and the last that failed for another reason than room. */
+struct cbs_errors {
+	struct cbs_error {
+		const char *func;
+		int err;
+		u64 addr, size;
+	} misuse, other;
 };
 
 /**
@@ -97,6 +134,8 @@ struct cbs_history {
  * @nr_records: How many there are.
  * @work: Empties the list, and frees surplus blocks.
  * @misuses: How many calls it has refused as the caller's fault.
+ * @errors_lock: Guards @errors. A callback that misuses the pool already holds @lock.
+ * @errors: For debugfs.
  * @ratelimit: Limits the reports of misuse.
  * @reports_leaks: Whether it logs what is still allocated when it is destroyed.
  * @has_keys: Whether @key and @cache_key are registered.
@@ -137,6 +176,8 @@ struct cbs_pool {
 
 	struct delayed_work work;
 	atomic_long_t misuses;
+	raw_spinlock_t errors_lock;
+	struct cbs_errors errors;
 	struct ratelimit_state ratelimit;
 	bool reports_leaks;
 	bool has_keys;

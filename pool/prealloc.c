@@ -15,7 +15,7 @@
 static int adopt(struct cbs_pool *pool, struct cbs_prealloc *prealloc)
 {
 	if (prealloc->blocks.count)
-		return prealloc->pool == pool ? 0 : -EINVAL;
+		return prealloc->pool == pool ? 0 : -CBS_RULE_PREALLOC;
 	/* An empty one may be left from a pool that had this address, and other blocks. */
 	prealloc->blocks = cbs_spares_like(&pool->free.tree.spares);
 	WRITE_ONCE(prealloc->pool, pool);
@@ -108,8 +108,10 @@ static int fill(struct cbs_pool *pool, struct cbs_prealloc *prealloc, long count
 int cbs_pool_prealloc(struct cbs_pool *pool, struct cbs_prealloc *prealloc, unsigned int count,
 		      gfp_t gfp)
 {
-	int err = prealloc && count <= CBS_PREALLOC_MAX ? cbs_check_pool(pool) : -EINVAL;
+	int err = prealloc ? cbs_check_pool(pool) : -CBS_RULE_NULL;
 
+	if (!err && count > CBS_PREALLOC_MAX)
+		err = -CBS_RULE_PREALLOC_COUNT;
 	if (err)
 		return cbs_pool_result(pool, err, 0, count);
 	if (count)

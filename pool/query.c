@@ -65,7 +65,7 @@ void cbs_pool_get_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats)
 {
 	struct cbs_snapshot snapshot = {};
 
-	if (!cbs_pool_result(pool, stats ? cbs_check_pool(pool) : -EINVAL, 0, 0))
+	if (!cbs_pool_result(pool, stats ? cbs_check_pool(pool) : -CBS_RULE_NULL, 0, 0))
 		cbs_pool_snapshot(pool, &snapshot);
 	if (stats)
 		*stats = snapshot.stats;
@@ -171,7 +171,7 @@ EXPORT_SYMBOL_GPL(cbs_pool_lookup);
  */
 bool cbs_pool_next_span(struct cbs_pool *pool, u64 addr, struct cbs_span *span)
 {
-	if (cbs_pool_result(pool, span ? cbs_check_pool(pool) : -EINVAL, addr, 0))
+	if (cbs_pool_result(pool, span ? cbs_check_pool(pool) : -CBS_RULE_NULL, addr, 0))
 		return false;
 	return find_span(pool, addr, false, span);
 }
@@ -215,7 +215,7 @@ bool cbs_pool_next_free(struct cbs_pool *pool, u64 addr, struct cbs_range *range
 	struct cbs_spot spot;
 
 	if (!err && (!range || !IS_ALIGNED(addr, pool->free.grain)))
-		err = -EINVAL;
+		err = range ? -CBS_RULE_ADDR_GRAIN : -CBS_RULE_NULL;
 	if (cbs_pool_result(pool, err, addr, 0))
 		return false;
 	if (!next_range(pool, addr, &spot, true))

@@ -17,7 +17,7 @@ static int check_span(struct cbs_pool *pool, u64 base, u64 size, struct cbs_rang
 	if (err)
 		return err;
 	might_sleep();
-	return cbs_range_size(range) == size ? 0 : -EINVAL;
+	return cbs_range_size(range) == size ? 0 : -CBS_RULE_SIZE_GRAIN;
 }
 
 struct span_call {
@@ -84,7 +84,7 @@ static int add(struct cbs_pool *pool, struct cbs_range range, struct cbs_bank *b
 	return err;
 }
 
-static int remove(struct cbs_pool *pool, struct cbs_range range, int how)
+static int remove(struct cbs_pool *pool, struct cbs_range range, enum cbs_removal how)
 {
 	struct span_call s = { CBS_CALL(pool, GFP_KERNEL), { range, .how = how } };
 
@@ -114,7 +114,7 @@ int cbs_pool_add(struct cbs_pool *pool, u64 base, u64 size)
 	int err = check_span(pool, base, size, &range);
 
 	if (!err && !cbs_core_covers(&pool->free, range.base, range.limit))
-		err = -ERANGE;
+		err = -CBS_RULE_BACKING_COVER;
 	if (!err)
 		err = add(pool, range, NULL);
 	return cbs_pool_result(pool, err, base, size);
@@ -126,15 +126,18 @@ static int init_bank(struct cbs_pool *pool, struct cbs_bank *bank, const struct 
 	const struct cbs_backing *own = &pool->free.list.backing;
 	struct cbs_span span = *given;
 	unsigned long cpu = (unsigned long)span.mem | (__force unsigned long)span.io;
+	struct cbs_backing backing;
 	int err;
 
-	if ((span.mem && span.io) || (span.flags & ~CBS_SPAN_NO_LIST))
-		return -EINVAL;
+	if (span.mem && span.io)
+		return -CBS_RULE_BACKING_KIND;
+	if (span.flags & ~CBS_SPAN_NO_LIST)
+		return -CBS_RULE_FLAGS;
 	if (span.size - 1 > U64_MAX - span.dma || (cpu && span.size > ULONG_MAX - cpu))
 		return -EOVERFLOW;
 	if (!cpu) {
 		if (!cbs_core_covers(&pool->free, span.base, span.base + span.size))
-			return -ERANGE;
+			return -CBS_RULE_BACKING_COVER;
 		if (own->mem)
 			span.mem = own->mem + (span.base - own->base);
 		if (own->io)
@@ -144,8 +147,9 @@ static int init_bank(struct cbs_pool *pool, struct cbs_bank *bank, const struct 
 	bank->size = span.size;
 	if ((!span.mem && !span.io) || (span.flags & CBS_SPAN_NO_LIST))
 		return 0;
-	err = cbs_freelist_init(&bank->list, pool->free.grain,
-				&(struct cbs_backing){ span.base, span.size, span.mem, span.io });
+	backing = (struct cbs_backing){ span.base, span.size, span.mem, span.io };
+	err = cbs_list_check_backing(pool->free.grain, &backing) ?:
+	      cbs_freelist_init(&bank->list, pool->free.grain, &backing);
 	bank->list.name = pool->label;
 	return err;
 }
@@ -179,7 +183,7 @@ int cbs_pool_add_span(struct cbs_pool *pool, const struct cbs_span *span)
 	int err;
 
 	if (!span)
-		return cbs_pool_result(pool, -EINVAL, 0, 0);
+		return cbs_pool_result(pool, -CBS_RULE_NULL, 0, 0);
 	err = check_span(pool, span->base, span->size, &range);
 	if (err)
 		return cbs_pool_result(pool, err, span->base, span->size);
@@ -219,9 +223,9 @@ int cbs_pool_remove(struct cbs_pool *pool, u64 base, u64 size)
 EXPORT_SYMBOL_GPL(cbs_pool_remove);
 
 /* Remove every grain that the range touches. */
-static int remove_around(struct cbs_pool *pool, u64 base, u64 size, int how)
+static int remove_around(struct cbs_pool *pool, u64 base, u64 size, enum cbs_removal how)
 {
-	int err = size ? cbs_check_pool(pool) : -EINVAL;
+	int err = size ? cbs_check_pool(pool) : -CBS_RULE_NO_SIZE;
 	u64 last = base + size - 1;
 	struct cbs_range range;
 

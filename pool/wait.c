@@ -16,6 +16,7 @@ struct wait_call {
 	struct cbs_waiter waiter;
 	u64 *addr;
 	unsigned int state;
+	struct cbs_asked asked;
 };
 
 /* The results of an attempt that are for this file, and not for cbs_call_retry(). */
@@ -48,8 +49,10 @@ static int sleep_unlocked(struct wait_call *w, unsigned long start, long timeout
 {
 	if (timeout != MAX_SCHEDULE_TIMEOUT)
 		timeout -= min_t(unsigned long, jiffies - start, timeout);
-	if (!timeout)
+	if (!timeout) {
+		w->asked.queued = !cbs_waiter_has_turn(w->call.pool, &w->waiter);
 		return -ETIMEDOUT;
+	}
 	if (signal_pending_state(w->state, current))
 		return -ERESTARTSYS;
 
@@ -116,10 +119,11 @@ static int alloc_wait(struct cbs_pool *pool, const struct cbs_request *req, gfp_
 		      u64 *addr, unsigned int state)
 {
 	struct wait_call w = {
-		CBS_CALL_WITH(pool, gfp, cbs_prealloc_of(req)), { .task = current }, addr, state
+		CBS_CALL_WITH(pool, gfp, cbs_prealloc_of(req)), { .task = current }, addr, state,
+		{ req, .waited = true }
 	};
 	struct cbs_supply *supply = &w.call.progress.supply;
-	int err = addr && timeout >= 0 ? cbs_check_pool(pool) : -EINVAL;
+	int err = !addr ? -CBS_RULE_NULL : timeout < 0 ? -CBS_RULE_TIMEOUT : cbs_check_pool(pool);
 
 	err = err ?: cbs_make_query(pool, req, &w.waiter.query);
 	if (err)
@@ -132,7 +136,7 @@ static int alloc_wait(struct cbs_pool *pool, const struct cbs_request *req, gfp_
 	/* The few blocks that it has not needed will serve the next waiters. */
 	if (supply->own.count && supply->own.count <= CBS_SPARE_MAX)
 		cbs_spares_splice(&pool->free.tree.spares, &supply->own, supply->last);
-	cbs_call_end_alloc(&w.call, req, err);
+	cbs_call_end_alloc(&w.call, &w.asked, err);
 	if (!err)
 		trace_cbs_alloc(pool, *addr, w.waiter.query.size, req->align);
 	return err;

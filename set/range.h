@@ -8,6 +8,8 @@
 #include <linux/errno.h>
 #include <linux/kernel.h>
 
+#include "rule.h"
+
 struct seq_file;
 
 /* Whether @value is 0 or a power of two. is_power_of_2() takes only a long. */

@@ -22,8 +22,12 @@ STUMP = re.compile(r"(?:^|\s)(?:span(?:\s+0x?[0-9a-fx-]*)?|0x[0-9a-fx-]*(?:\s+\d
 NUMBERS = ("grain", "total", "used", "peak_used", "free", "largest", "ranges", "listed",
            "takeovers", "lost", "metadata", "misuses", "retiring", "retiring_pending")
 STAT = re.compile(rf"(?<![\w-])(?:({'|'.join(NUMBERS)}|ranges_from_[0-9]{{1,20}}|failures_[a-z_]+|"
-                  r"last_failure_(?:size|align|phase|boundary|free|largest)):\s+([0-9]{1,20})|"
-                  r"(last_failure|last_failure_fit):\s+([a-z_]+)|"
+                  r"last_failure_(?:size|align|phase|boundary|free|largest|pieces|gap)):"
+                  r"\s+([0-9]{1,20})|"
+                  r"(last_failure|last_failure_fit|last_failure_detail):\s+([a-z_]+)|"
+                  r"(label):\s+([A-Za-z0-9_.:@+~/-]{1,300})|"
+                  r"(last_misuse|last_error):\s+(\w+\s+-\d{1,4}\s+0x[0-9a-f]{1,16}\s+\d{1,20}"
+                  r"(?:\s.*)?)|"
                   r"(last_failure_window):\s+(0x[0-9a-f]{1,16}-0x[0-9a-f]{1,16}))$")
 MAP = re.compile(r"\d\s+bytes\s+a\s+cell:")
 
@@ -68,6 +72,8 @@ class Ranges:
 class Dump:
     def __init__(self, place: str = "") -> None:
         self.place = place
+        # Among the dumps of the input, from 1.
+        self.number = 0
         self.stats: dict[str, int] = {}
         # The statistics that are not numbers.
         self.words: dict[str, str] = {}
@@ -140,6 +146,11 @@ class Dump:
         differences = ", and ".join(self.differences())
         return differences and f"the pool changed while it was printed: {differences}" or None
 
+    def identity(self) -> object:
+        """What tells it from the dumps of other pools. Older releases print no label."""
+        return self.words.get("label") or (self.stats.get("grain"), self.stats.get("total"),
+                                           next(iter(self.spans), None))
+
     def whole(self) -> bool:
         return not self.fault() and not self.gap()
 
@@ -191,6 +202,9 @@ class Splitter:
     def add_stat(self, match: re.Match[str], place: str) -> None:
         key, value = filter(None, match.groups())
         who = speaker(match.string[:match.start()])
+        # Too common a word to begin a dump.
+        if key == "label" and "grain" not in self.dump.stats:
+            return
         if self.dump.stats and who != self.speaker:
             if "grain" in self.dump.stats and key != "grain":
                 return
@@ -279,28 +293,44 @@ def files_of(paths: list[str]) -> list[str]:
     return files
 
 
-def read(sources: list[Input], wanted: Optional[int] = None) -> Dump:
-    """The dump of that number, or else the last that is whole, or else the last."""
-    chosen, number, count, whole = None, 0, 0, False
+def read_each(sources: list[Input], wanted: Optional[int] = None, apart: bool = True) -> list[Dump]:
+    """The dump of that number. Or else, of each pool, the last that is whole, or else the last.
+
+    Unless they are to be kept apart, all dumps count as those of one pool.
+    """
+    chosen: dict[object, Dump] = {}
+    count = 0
     for count, dump in enumerate(dumps(sources), 1):
-        if wanted is None:
-            good = dump.whole()
-            if good or not whole and (dump.stats or not chosen):
-                chosen, number, whole = dump, count, good
-        elif wanted == count:
-            chosen, number = dump, count
-    if not chosen:
+        dump.number = count
+        pool = dump.identity() if apart else None
+        old = chosen.get(pool)
+        if (wanted == count if wanted is not None else
+                not old or dump.whole() or dump.stats and not old.whole()):
+            chosen[pool] = dump
+    # The end of a dump whose beginning was lost is of no pool that can be told.
+    found = [dump for dump in chosen.values() if "grain" in dump.stats and
+             (dump.spans or "label" in dump.words)] or list(chosen.values())
+    if not found:
         raise Refusal(f"there is no dump {wanted}: the input has {counted(count, 'dump')}"
                       if count else "no spans, free ranges or statistics of a pool in "
                       + ", ".join(source.name for source in sources))
-    if count > 1:
-        why = "" if wanted or number == count else ", the last that is whole" if whole else ""
-        say(f"the input has {count} dumps: using dump {number}{why}, from {chosen.place}. "
+    if count > len(found) > 1:
+        say(f"the input has {count} dumps of {len(found)} pools: using the last whole one of "
+            "each. --dump chooses another")
+    elif count > len(found):
+        dump = found[0]
+        why = ", the last that is whole" * (not wanted and dump.number < count and dump.whole())
+        say(f"the input has {count} dumps: using dump {dump.number}{why}, from {dump.place}. "
             "--dump chooses another")
     # The files of debugfs have text, but no size.
-    chosen.live = all(source.path != "-" and os.path.isfile(source.path) and
-                      not os.path.getsize(source.path) for source in sources)
-    return chosen
+    for dump in found:
+        dump.live = all(source.path != "-" and os.path.isfile(source.path) and
+                        not os.path.getsize(source.path) for source in sources)
+    return found
+
+
+def read(sources: list[Input], wanted: Optional[int] = None) -> Dump:
+    return read_each(sources, wanted, apart=False)[0]
 
 
 def define(parser: argparse.ArgumentParser) -> None:

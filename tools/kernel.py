@@ -37,10 +37,6 @@ def debugfs() -> Path:
     return Path(place)
 
 
-def pools_directory() -> str:
-    return str(debugfs() / "cbs")
-
-
 def directory_of(label: str) -> str:
     """A pool has it only if its driver gave it a name."""
     return str(debugfs() / (f"cbs_{label}" if "/" in label else f"cbs/{label}"))

@@ -105,7 +105,7 @@ int cbs_debug_check(struct cbs_pool *pool, struct cbs_range range)
 			 record->node.size);
 		print_stack(pool, record->stack);
 	}
-	return -EINVAL;
+	return -CBS_RULE_WHOLE;
 }
 
 /* An allocation has grown into @range. */

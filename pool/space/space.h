@@ -31,6 +31,8 @@ struct cbs_progress {
 	struct cbs_search search;
 };
 
+enum cbs_removal { CBS_REMOVE, CBS_EXCLUDE, CBS_RETIRE };
+
 /**
  * struct cbs_span_change - The addition of a span, or the removal of a range from the spans.
  * @range: The span or the range.
@@ -42,7 +44,7 @@ struct cbs_progress {
 struct cbs_span_change {
 	struct cbs_range range;
 	struct cbs_bank *bank;
-	enum { CBS_REMOVE, CBS_EXCLUDE, CBS_RETIRE } how;
+	enum cbs_removal how;
 	struct cbs_spares fresh;
 	struct cbs_stock stock;
 };
@@ -62,6 +64,22 @@ struct cbs_scatter {
 	u64 lack;
 	struct cbs_query q;
 	struct cbs_search search;
+};
+
+/**
+ * struct cbs_asked - What an allocation asked for, for the record of its failure.
+ * @req: Its request.
+ * @scatter: Its search for pieces, if it is a scatter.
+ * @gap: The gap between colours, if it is for a node.
+ * @grown_from: The old limit, if it is an allocation that was to grow.
+ * @waited: Whether it could wait for room.
+ * @queued: Whether other waiters were before it when its time ran out.
+ */
+struct cbs_asked {
+	const struct cbs_request *req;
+	const struct cbs_scatter *scatter;
+	u64 gap, grown_from;
+	bool waited, queued;
 };
 
 /* span.c */
@@ -84,9 +102,12 @@ int cbs_space_resize(struct cbs_pool *pool, struct cbs_supply *supply, struct cb
 int cbs_space_scatter(struct cbs_pool *pool, struct cbs_progress *progress,
 		      const struct cbs_query *q, struct cbs_scatter *s);
 
+/* failure.c */
+void cbs_space_record_failure(struct cbs_pool *pool, const struct cbs_asked *asked, gfp_t gfp,
+			      int err);
+
 /* stats.c */
 void cbs_space_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats);
-void cbs_space_record_failure(struct cbs_pool *pool, const struct cbs_request *req, int err);
 bool cbs_space_valid(struct cbs_pool *pool);
 
 /* The span that holds all of @range, or NULL. Retiring ones do not count. */

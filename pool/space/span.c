@@ -82,7 +82,7 @@ int cbs_space_add(struct cbs_pool *pool, struct cbs_supply *supply, struct cbs_s
 	int err;
 
 	if (cbs_space_overlap(pool, range))
-		return -EEXIST;
+		return -CBS_RULE_SPAN_OVERLAP;
 	if (cbs_spans_too_large(&pool->free, pool->spans.size + cbs_range_size(&range)))
 		return -E2BIG;
 	if (below && (bank || cbs_bank_of(below) || below->range.limit != range.base))
@@ -171,7 +171,7 @@ static int prepare_removal(struct cbs_pool *pool, struct cbs_supply *supply,
 		}
 	}
 	if (c->how == CBS_REMOVE && size != cbs_range_size(&c->range))
-		return -ERANGE;
+		return -CBS_RULE_NOT_IN_POOL;
 	if (busy && c->how != CBS_RETIRE)
 		return -EBUSY;
 	if (!blocks)

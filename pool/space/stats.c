@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* Measuring and checking a pool's space, and the record of what it has refused. */
+/* Measuring and checking a pool's space. */
 
 #include "space.h"
 
@@ -20,29 +20,6 @@ void cbs_space_stats(struct cbs_pool *pool, struct cbs_pool_stats *stats)
 			    cbs_tree_bytes(&pool->spans) + cbs_tree_bytes(&pool->retiring) +
 			    cbs_debug_bytes(pool) + pool->nr_banks * sizeof(struct cbs_bank),
 	};
-}
-
-/* Keep an allocation that has just failed. */
-__cold void cbs_space_record_failure(struct cbs_pool *pool, const struct cbs_request *req, int err)
-{
-	struct cbs_history *history = &pool->history;
-
-	history->request = *req;
-	history->largest = cbs_core_largest(&pool->free);
-	history->free = cbs_core_size(&pool->free);
-	if (err == -EBUSY)
-		history->cause = CBS_CAUSE_BUSY;
-	else if (err == -ENOMEM)
-		history->cause = CBS_CAUSE_NO_MEMORY;
-	else if (err == -ETIMEDOUT)
-		history->cause = CBS_CAUSE_TIMEOUT;
-	else if (req->size > history->free)
-		history->cause = CBS_CAUSE_FULL;
-	else if (req->size > history->largest)
-		history->cause = CBS_CAUSE_FRAGMENTED;
-	else
-		history->cause = CBS_CAUSE_CONSTRAINED;
-	history->failures[history->cause]++;
 }
 
 bool cbs_space_valid(struct cbs_pool *pool)

@@ -9,6 +9,26 @@
 #include "list.h"
 #include "plain.h"
 
+/* Whether a list can have these. Returns 0, -EOVERFLOW or a rule. */
+int cbs_list_check_backing(u64 grain, const struct cbs_backing *backing)
+{
+	unsigned long cpu = (unsigned long)backing->mem | (__force unsigned long)backing->io;
+
+	if (!backing->mem == !backing->io)
+		return -CBS_RULE_BACKING_KIND;
+	if (!backing->size)
+		return -CBS_RULE_BACKING_SIZE;
+	if (!cbs_single_bit(grain))
+		return -CBS_RULE_GRAIN;
+	if (grain && grain < sizeof(long))
+		return -CBS_RULE_BACKING_GRAIN;
+	if (!IS_ALIGNED(cpu | backing->base, sizeof(long)))
+		return -CBS_RULE_BACKING_ALIGN;
+	if (backing->size - 1 > U64_MAX - backing->base || backing->size > ULONG_MAX - cpu)
+		return -EOVERFLOW;
+	return 0;
+}
+
 bool cbs_list_covers(const struct cbs_freelist *fl, u64 base, u64 limit)
 {
 	return base >= fl->backing.base && limit - fl->backing.base <= fl->backing.size;

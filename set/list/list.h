@@ -29,6 +29,7 @@ static inline u64 cbs_list_size(const struct cbs_freelist *fl)
 	return cbs_list_is_plain(fl) ? fl->low.size + fl->high.size : fl->root.bytes;
 }
 
+int cbs_list_check_backing(u64 grain, const struct cbs_backing *backing);
 bool cbs_list_covers(const struct cbs_freelist *fl, u64 base, u64 limit);
 
 bool cbs_list_seek(struct cbs_freelist *fl, u64 addr, long *steps);

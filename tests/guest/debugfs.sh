@@ -141,7 +141,7 @@ misuse_is_logged_with_pool_range_and_caller() {
 	has "$(fails pool free 0 0x20 0x10)" 'File exists'
 	has "$(logged)" '^cbs: my_pool: cbs_pool_free: already free.* 0x20 size 0x10, from .*\[cbs_fixture\]'
 	fails pool grow 0 0 0x8000000000000000
-	has "$(logged)" '^cbs: my_pool: cbs_pool_resize: bad argument.* size 0x0,'
+	has "$(logged)" '^cbs: my_pool: cbs_pool_resize: bad argument: the size is 0.* size 0x0,'
 	fails pool alloc 0 0x2000 0
 	same "$(logged)" ''
 	for i in $(seq 100); do
@@ -237,7 +237,10 @@ stats_say_why_an_allocation_failed() {
 failures_fragmented: 1 failures_constrained: 1 failures_busy: 1 failures_no_memory: 0 \
 failures_timeout: 1 last_failure: constrained last_failure_size: 48 last_failure_align: 256 \
 last_failure_phase: 0 last_failure_boundary: 0 last_failure_window: 0x0-0xffffffffffffffff \
-last_failure_fit: first last_failure_free: 96 last_failure_largest: 48"
+last_failure_fit: first last_failure_free: 96 last_failure_largest: 48 last_failure_pieces: 0 \
+last_failure_gap: 0 last_failure_detail: none \
+last_misuse: cbs_pool_free -17 0x10 16 already free, wholly or in part \
+last_error: cbs_pool_alloc_at -16 0x0 16"
 	same "$(stat_of p peak_used) $(stat_of p used)" '4096 4000'
 }
 

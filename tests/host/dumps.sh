@@ -113,9 +113,31 @@ a_pool_is_explained() {
 each_cause_is_explained() {
 	has "$(explained '=none')" 'No allocation has failed'
 	has "$(explained '=full' size=100 free=16)" 'too full: only 16 bytes.* room for that request now, at 0x800'
-	has "$(explained '=busy' window=0x40-0x80)" 'the exact range 0x40-0x80. Some of that range'
+	has "$(explained '=busy' window=0x40-0x80)" 'the exact range 0x40-0x80. The dump does not say whether'
 	has "$(explained '=no_memory')" 'no memory for the pool'
 	has "$(explained '=timeout')" 'time ran out'
+	has "$(explained '=full' size=1048576)" 'larger than the whole pool'
+	has "$(explained '=constrained' size=16)" 'does not say whether the request was for a node'
+	has "$(explained)" 'does not say whether it was one already'
+}
+
+a_grain_of_one_is_not_taken_for_a_byte() {
+	local text
+
+	text=$(sed 's/^grain: .*/grain: 1/' "$dump" | "$tool" explain - | tr -s ' \n' ' ')
+	has "$text" ' 5,760 of 7,680 \(75%\) are allocated.* request for 1,024 units'
+	same "$(grep -c KiB <<<"$text")" 0
+}
+
+each_pool_of_an_input_is_explained() {
+	local other='s/^grain: .*/grain: 8/'
+
+	# An older release prints no label.
+	same "$({ cat "$dump"; sed "$other" "$dump"; cat "$dump"; } | "$tool" explain - 2>"$tmp/said" |
+		grep -o '^Dump [0-9]*' | xargs)" 'Dump 3 Dump 2'
+	has "$(cat "$tmp/said")" '3 dumps of 2 pools'
+	same "$(for label in vram npu/vram; do sed "/^grain/a label: $label" "$dump"; done |
+		"$tool" explain - | grep '^[^ ]' | xargs)" 'vram: npu/vram:'
 }
 
 the_constraint_in_the_way_is_named() {
@@ -130,4 +152,5 @@ the_constraint_in_the_way_is_named() {
 
 run_suite dumps a_dump_is_drawn_to_scale a_dump_is_found_in_a_log missing_lines_are_named \
 	a_full_or_busy_pool_is_still_drawn one_dump_of_several_is_drawn_and_named a_pool_is_explained \
-	each_cause_is_explained the_constraint_in_the_way_is_named
+	each_cause_is_explained a_grain_of_one_is_not_taken_for_a_byte \
+	each_pool_of_an_input_is_explained the_constraint_in_the_way_is_named

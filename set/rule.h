@@ -1,0 +1,51 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * The rules that a caller can break. Inside cbs, -CBS_RULE_* stands in for an errno that
+ * would say less. No exported function returns one: it goes through cbs_errno() first.
+ */
+#ifndef _CBS_SET_RULE_H
+#define _CBS_SET_RULE_H
+
+#include <linux/err.h>
+
+enum cbs_rule {
+	CBS_RULE_NULL = MAX_ERRNO + 1,
+	CBS_RULE_NO_SIZE,
+	CBS_RULE_ADDR_GRAIN,
+	CBS_RULE_SIZE_GRAIN,
+	CBS_RULE_ALIGN_GRAIN,
+	CBS_RULE_PHASE,
+	CBS_RULE_WINDOW,
+	CBS_RULE_FIT,
+	CBS_RULE_BEST_FIT,
+	CBS_RULE_BOUNDARY,
+	CBS_RULE_BOUNDARY_SIZE,
+	CBS_RULE_TIMEOUT,
+	CBS_RULE_PIECES,
+	CBS_RULE_SCATTER,
+	CBS_RULE_SCATTER_SIZE,
+	CBS_RULE_PART,
+	CBS_RULE_WHOLE,
+	CBS_RULE_PREALLOC,
+	CBS_RULE_PREALLOC_COUNT,
+	CBS_RULE_GAP,
+	CBS_RULE_NODE_SET,
+	CBS_RULE_NODE_USED,
+	CBS_RULE_SCAN_OVER,
+	CBS_RULE_SCAN_TWICE,
+	CBS_RULE_FLAGS,
+	CBS_RULE_DENSE,
+	CBS_RULE_GRAIN,
+	CBS_RULE_BACKING_KIND,
+	CBS_RULE_BACKING_SIZE,
+	CBS_RULE_BACKING_GRAIN,
+	CBS_RULE_BACKING_ALIGN,
+	CBS_RULE_BACKING_COVER,
+	CBS_RULE_SPAN_OVERLAP,
+	CBS_RULE_NOT_IN_POOL,
+};
+
+int cbs_errno(int err);
+const char *cbs_broken_rule(int err);
+
+#endif /* _CBS_SET_RULE_H */
