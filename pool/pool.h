@@ -44,7 +44,7 @@ enum cbs_cause {
 	CBS_NR_CAUSES
 };
 
-/* What the class does not say. Documentation/formats.rst has the meanings. */
+/* What the class does not say. Documentation/inspecting.rst has the meanings. */
 enum cbs_detail {
 	CBS_DETAIL_NONE,
 	CBS_DETAIL_OVER_POOL,

@@ -34,7 +34,7 @@ def state(stats: dict[str, int]) -> Iterator[str]:
     text += taken if used else "Nothing is allocated."
     if stats.get("peak_used"):
         text += f" The peak was {size_text(stats['peak_used'])}."
-    verb = "is" if units.are_bytes() or free == 1 else "are"
+    verb = units.verb(free, "is", "are")
     if not free:
         text += " Nothing is free."
     elif ranges == 1:

@@ -136,7 +136,8 @@ class Failure:
 
     def reason(self) -> str:
         exact, names = self.units.exact, [name for name, _, _ in self.limits]
-        then = f"{exact(self.free)} was free, and the largest range had {exact(self.largest)}"
+        free = f"{exact(self.free)} {self.units.verb(self.free, 'was', 'were')} free"
+        then = f"{free}, and the largest range had {exact(self.largest)}"
         if self.detail == "allocated" and self.pool.stats.get("lost"):
             return "Some of that range was already allocated, or lost."
         if text := DETAILS.get(self.detail) if self.detail else self.guess():
@@ -154,9 +155,9 @@ class Failure:
         if self.cause == "timeout":
             return f"It waited for space until its time ran out. At that moment {then}."
         if self.cause == "full":
-            free = f"only {exact(self.free)}" if self.free else "nothing"
-            return (f"The pool was too full: {free} was free. Free or evict something, add a "
-                    "span, or look for a leak.")
+            free = f"only {free}" if self.free else "nothing was free"
+            return (f"The pool was too full: {free}. Free or evict something, add a span, or "
+                    "look for a leak.")
         if self.pieces:
             return f"Enough was free ({exact(self.free)}), but too little met {listing(names)}."
         if self.cause == "fragmented":

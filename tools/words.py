@@ -18,6 +18,9 @@ class Units(NamedTuple):
     def rough(self, size: int) -> str:
         return size_text(size) if self.are_bytes() else counted(size, "unit")
 
+    def verb(self, size: int, one: str, many: str) -> str:
+        return one if self.are_bytes() or size == 1 else many
+
     def exact(self, size: int) -> str:
         """Sizes that a sentence compares must not be rounded to the same text."""
         if not self.are_bytes() or size < 1024:

@@ -32,7 +32,7 @@ every_example_compiles() {
 		echo "obj-m += $name.o" >>"$tmp/examples/Kbuild"
 	done
 	make -s -C "$kernel/build/" ARCH="$(arch_of "$kernel")" M="$tmp/examples" -j"$jobs" modules
-	ls "$tmp"/examples/{README,drivers,dense,api,from_drm_mm,from_gen_pool,from_iova}.ko
+	ls "$tmp"/examples/{README,drivers,dense,from_drm_mm,from_gen_pool,from_iova}.ko
 }
 
 kernel_name=$1

@@ -180,7 +180,7 @@ the_package_serves_clients_and_leaves_nothing() {
 	! git -C "$top" cat-file -e 7021b99 || install_the_old_package
 	inside dpkg -i /tmp/cbs.deb
 	same "$(inside dpkg-query -Wf '${Version}' cbs-dkms)" "$(cbs_version)"
-	has "$(inside dkms status cbs)" "^cbs/$(cbs_version), ${releases[1]}, .*: installed"
+	same "$(inside dkms status cbs | grep -c "^cbs/$(cbs_version), .*: installed")" 2
 	if [ -e "$tmp/old-client.ko" ]; then
 		modprobe_client 0
 		refuses_the_old_client
