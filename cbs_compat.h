@@ -142,14 +142,17 @@ static inline void hrtimer_setup(struct hrtimer *timer,
 #define KUNIT_ASSERT_NOT_NULL(test, ptr)	KUNIT_ASSERT_FALSE(test, !(ptr))
 /* Such a KUnit also warns of any comparison of two types. */
 #undef __typecheck
-#define __typecheck(x, y)	1
+#define __typecheck(...)	1
 #endif
 
 #ifndef kunit_skip
-#define kunit_skip(test, why, ...) do {						\
-	kunit_info(test, "SKIP " why "\n", ##__VA_ARGS__);			\
-	kunit_try_catch_throw(&(test)->try_catch);				\
-} while (0)
+#define kunit_skip(test, why) cbs_skip(test, why)
+
+static inline void cbs_skip(struct kunit *test, const char *why)
+{
+	kunit_info(test, "SKIP %s\n", why);
+	kunit_try_catch_throw(&test->try_catch);
+}
 #endif
 
 #ifdef KUNIT_CASE_PARAM
@@ -159,17 +162,21 @@ static inline void hrtimer_setup(struct hrtimer *timer,
 struct cbs_param_case {
 	char name[128];
 	void (*run)(struct kunit *test);
-	CBS_GENERATOR(*generate);
+	const void *(*generate)(const void *prev, char *desc);
 	const void *value;
 	int index;
 };
 
 #define KUNIT_PARAM_DESC_SIZE	128
 #define KUNIT_CASE_PARAM(fn, generator) \
-	{ cbs_run_params, (struct cbs_param_case){ #fn, fn, generator }.name }
-#define cbs_param_value(test)	(((struct cbs_param_case *)(test)->name)->value)
+	{ cbs_run_params, (char *)&(struct cbs_param_case){ #fn, fn, generator } }
+#define cbs_param_value(test)	(((struct cbs_param_case *)(test)->priv)->value)
 #undef cbs_param_index
-#define cbs_param_index(test)	((test)->priv ? ((struct cbs_param_case *)(test)->name)->index : 0)
+
+static inline int cbs_param_index(struct kunit *test)
+{
+	return test->priv ? ((struct cbs_param_case *)test->priv)->index : 0;
+}
 
 int cbs_test_init(struct kunit *test);
 void cbs_test_exit(struct kunit *test);

@@ -32,7 +32,7 @@ void cbs_embed_exit(void)
 {
 	mutex_lock(&users_lock);
 	if (!users)
-		cbs_warn("%s: cbs_embed_exit() without cbs_embed_init()", KBUILD_MODNAME);
+		cbs_warn("%s: %s() without cbs_embed_init()", KBUILD_MODNAME, __func__);
 	else if (!--users)
 		cbs_stop();
 	mutex_unlock(&users_lock);

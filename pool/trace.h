@@ -15,7 +15,7 @@
 #include "pool.h"
 
 /* __assign_str() takes one argument or two, as the kernel has it. */
-#define cbs_assign_str(field, text) memcpy(__get_str(field), text, strlen(text) + 1)
+#define cbs_assign_str(field, text) sprintf(__get_str(field), "%s", text)
 
 /* A label is unique among the pools of one moment, and an id among all. */
 TRACE_EVENT(cbs_alloc,

@@ -216,7 +216,10 @@ static void every_call_ends_though_others_never_stop(struct kunit *test)
 	interleave(test, true);
 }
 
-CBS_TEST_EACH(each_setup, setups)
+static CBS_GENERATOR(each_setup)
+{
+	return cbs_test_next(prev, desc, setups, ARRAY_SIZE(setups), sizeof(*setups));
+}
 
 static struct kunit_case cases[] = {
 	KUNIT_CASE_PARAM(some_order_explains_all_results, each_setup),

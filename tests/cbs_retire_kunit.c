@@ -25,7 +25,10 @@ static const struct setup {
 	{ "dense", KIND_NONE, WORD, CBS_POOL_DENSE },
 };
 
-CBS_TEST_EACH(each_setup, setups)
+static CBS_GENERATOR(each_setup)
+{
+	return cbs_test_next(prev, desc, setups, ARRAY_SIZE(setups), sizeof(*setups));
+}
 
 /* Of the case that is running. */
 static struct cbs_pool *pool;

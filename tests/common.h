@@ -37,17 +37,16 @@ CBS_GENERATOR(cbs_test_kinds);
 CBS_GENERATOR(cbs_test_backed_kinds);
 CBS_GENERATOR(cbs_test_unbacked);
 
-/* Likewise, define @generator to run a case on each element of @array, which has a name. */
-#define CBS_TEST_EACH(generator, array)						\
-static CBS_GENERATOR(generator)							\
-{										\
-	typeof(&(array)[0]) next = prev ? (typeof(next))prev + 1 : (array);	\
-										\
-	if (next < (array) + ARRAY_SIZE(array))					\
-		strscpy(desc, next->name, KUNIT_PARAM_DESC_SIZE);		\
-	else									\
-		next = NULL;							\
-	return next;								\
+/* For a generator: the element after @prev in an array. Each begins with a pointer to its name. */
+static inline const void *cbs_test_next(const void *prev, char *desc, const void *array,
+					size_t count, size_t size)
+{
+	const void *next = prev ? prev + size : array;
+
+	if (next == array + count * size)
+		return NULL;
+	strscpy(desc, *(const char * const *)next, KUNIT_PARAM_DESC_SIZE);
+	return next;
 }
 
 static inline enum cbs_test_kind cbs_test_kind(struct kunit *test)

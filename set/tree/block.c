@@ -16,11 +16,11 @@ static struct kmem_cache *plain_cache __read_mostly, *indexed_cache __read_mostl
 
 int cbs_blocks_init(void)
 {
-	struct kmem_cache *plain = kmem_cache_create(CBS_NAME "_block", sizeof(struct cbs_block),
-						     0, 0, NULL);
-	struct kmem_cache *indexed = kmem_cache_create(CBS_NAME "_indexed_block",
-						       sizeof(struct cbs_indexed_block), 0, 0, NULL);
+	struct kmem_cache *plain, *indexed;
 
+	plain = kmem_cache_create(CBS_NAME "_block", sizeof(struct cbs_block), 0, 0, NULL);
+	indexed = kmem_cache_create(CBS_NAME "_indexed_block", sizeof(struct cbs_indexed_block), 0,
+				    0, NULL);
 	if (!plain || !indexed) {
 		kmem_cache_destroy(indexed);
 		kmem_cache_destroy(plain);
