@@ -15,7 +15,7 @@ stock)
 	need xz-utils:xz 'libdrm-dev:<libdrm/drm.h>'
 	kernel=stock-6.12 drivers=(nvme bochs) programs=(disk display) config=(CONFIG_CBS_TTM=m)
 	# No device gets a DMA domain before the patch is in.
-	options=(-d iommu -d nvme -d bochs -a iommu.passthrough=1)
+	options=(-d iommu -d nvme -d bochs -a iommu.passthrough=1 -f "$glue/unported.sh")
 	;;
 p2pdma)
 	kernel=test-6.12 drivers=(nvme) programs=(disk p2pmem) config=() options=(-d nvme-cmb)
@@ -50,6 +50,8 @@ done
 for program in "${programs[@]}"; do
 	gcc -static -O2 -Wall -Wextra -Werror -D_GNU_SOURCE -o "$tmp/$program" "$glue/programs/$program.c"
 done
+
+[ "$name" != stock ] || "$top/scripts/guest-tool.sh" "$tmp"
 
 say "Booting $kernel/image"
 "$top/scripts/guest.sh" -t "${TIME_LIMIT:-300}" -l "$modules/log" "${options[@]}" -f "$tmp" \

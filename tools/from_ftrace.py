@@ -15,7 +15,7 @@ def convert(args: argparse.Namespace) -> None:
     outputs.check(args.output, [args.recording])
     source = Input(args.recording)
     identify(source, Kind.RECORDING)
-    steps = workload.read(source, args.pool)
+    steps = workload.read(source, args.pool, placed=False)
     with outputs.create(args.output) as file:
         file.writelines(f"# {note}\n".encode() for note in steps.notes)
         file.writelines(b"f %d\n" % ident if free else b"a %d %d %d\n" % (ident, size, align)

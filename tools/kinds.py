@@ -23,7 +23,8 @@ class Kind(Enum):
 LACKING = {
     Kind.TRACE: "no events",
     Kind.RECORDING: "no cbs events: record with 'cbs-tool record', or enable them with "
-    "'echo 1 > events/cbs/enable'",
+    "'echo 1 > events/cbs/enable'. For a driver that does not use cbs, see "
+    "'cbs-tool record --from'",
     Kind.DUMP: "no spans and no cbs events: give a pool's debugfs directory, what "
     "cbs_pool_describe() printed, or a recording",
     Kind.STATS: "no statistics of a pool: give its debugfs directory, its 'stats' file, or what "
@@ -33,8 +34,8 @@ LACKING = {
 USELESS = {
     re.compile(r"type: \d+$"): "ftrace's 'raw', 'hex' and 'bin' options leave out the events' "
     "fields: turn them off in trace_options, and read the trace again",
-    re.compile(r"^\s*pool=\S+ id=\d+ addr="): "the events have no names: add 'event' to the "
-    "fields of 'perf script -F'",
+    re.compile(r"^\s*(pool=\S+ id=\d+ addr=|IOMMU: iova=|\([0-9a-f]{16}[ )].* (sp|pool)=0x)"):
+    "the events have no names: add 'event' to the fields of 'perf script -F'",
 }
 DIGITS = re.compile(r"[-+]?(0[xX][0-9a-fA-F]+|[0-9][0-9,.]*)")
 

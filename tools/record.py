@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0-only
-"""Record the allocations and frees of live pools, until Ctrl-C."""
+"""Record the allocations and frees of cbs or another allocator, until Ctrl-C."""
 
 import argparse
 import io
@@ -9,109 +9,23 @@ import re
 import select
 import subprocess
 import sys
-import tempfile
 import time
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Iterator, Optional
+from typing import Iterator
 
 import command
-import kernel
-import labels
 import outputs
+import probes
+import sources
+import tracing
 from command import Refusal, counted, say
 from recording import Losses
 
-PREFIX = "cbs-tool-"
-# A new instance inherits the options of the main one.
-OPTIONS = ("noraw", "nohex", "nobin", "nofields", "nolatency-format", "noverbose", "noblock",
-           "nostacktrace", "nouserstacktrace", "context-info", "overwrite")
-
-
-def put(path: Path, text: str) -> None:
-    try:
-        path.write_text(text)
-    except OSError as error:
-        raise Refusal(f"cannot write {text!a} to {path}: {error.strerror}") from None
-
-
-@contextmanager
-def tracefs() -> Iterator[Path]:
-    """If it is not mounted, it is only for as long as it is needed."""
-    if place := kernel.mount_of("tracefs"):
-        yield Path(place)
-        return
-    place = tempfile.mkdtemp(prefix=PREFIX)
-    try:
-        if subprocess.run(["mount", "-t", "tracefs", "tracefs", place]).returncode:
-            raise Refusal("cannot mount tracefs: the kernel needs CONFIG_EVENT_TRACING")
-        try:
-            yield Path(place)
-        finally:
-            # Detached from the terminal, so that a second Ctrl-C does not reach it.
-            subprocess.run(["umount", "-l", place], start_new_session=True)
-    finally:
-        os.rmdir(place)
-
-
-@contextmanager
-def instance(root: Path) -> Iterator[Path]:
-    """A trace buffer with its own settings, so that nobody else's tracing is touched."""
-    # Those of recorders that were killed. One that is being read cannot be removed.
-    for old in (root / "instances").glob(f"{PREFIX}[0-9]*"):
-        if not os.path.exists(f"/proc/{old.name.removeprefix(PREFIX)}"):
-            with suppress(OSError):
-                old.rmdir()
-    home = root / "instances" / f"{PREFIX}{os.getpid()}"
-    home.mkdir()
-    try:
-        yield home
-    finally:
-        home.rmdir()
-
-
-def filter_for(pool: str) -> str:
-    """A pool that does not exist yet may come to be in any copy of cbs."""
-    try:
-        live: Optional[list[str]] = list(kernel.pools())
-    except Refusal:
-        live = None
-    label = labels.find(pool, live or [])
-    if live is not None and not label and not pool.isdigit():
-        say(f"note: no pool is called {pool} yet. The pools are: {', '.join(live) or 'none'}")
-    tests = [f'label {"~" if "*" in each else "=="} "{each}"'
-             for each in ([label] if label else labels.patterns(pool))]
-    if re.fullmatch(r"[0-9]{1,9}", pool):
-        tests.append(f"id == {int(pool)}")
-    return " || ".join(tests)
-
-
-def set_up(home: Path, pool: Optional[str], buffer: int) -> None:
-    systems = kernel.copies(home / "events", "cbs_alloc")
-    if not systems:
-        raise Refusal("the kernel shows no cbs tracepoints: it needs CONFIG_EVENT_TRACING, and "
-                      "must not be locked down for confidentiality"
-                      if os.path.isdir("/sys/module/cbs") else kernel.NOT_LOADED)
-    # The main buffer gets its full size when events are first touched. On Linux 6.1,
-    # resizing an instance before that would leave it at a few KiB for good.
-    put(systems[0] / "enable", "0")
-    put(home / "buffer_size_kb", str(-(-buffer // 1024)))
-    # The default clock differs between CPUs, and could put a free after the next allocation.
-    put(home / "trace_clock", "mono")
-    known = (home / "trace_options").read_text().split()
-    for option in OPTIONS:
-        if option.removeprefix("no") in known or f"no{option}" in known:
-            put(home / "trace_options", option)
-    wanted = None if pool is None else filter_for(pool)
-    for system in systems:
-        if wanted:
-            put(system / "filter", wanted)
-        put(system / "enable", "1")
-
 
 class Recorder:
-    def __init__(self, home: Path, pipe: int, file: io.BufferedIOBase) -> None:
-        self.home, self.pipe, self.file = home, pipe, file
+    def __init__(self, home: Path, source: str, pipe: int, file: io.BufferedIOBase) -> None:
+        self.home, self.source, self.pipe, self.file = home, source, pipe, file
         self.losses = Losses()
         self.events = 0
         self.rest = b""
@@ -119,7 +33,7 @@ class Recorder:
     def write(self, data: bytes) -> None:
         self.file.write(data)
         whole, _, self.rest = (self.rest + data).rpartition(b"\n")
-        self.events += whole.count(b": pool=")
+        self.events += whole.count(sources.MARKS[self.source])
         if b"LOST" in whole or b"# " in whole:
             for line in whole.decode(errors="replace").split("\n"):
                 self.losses.read(line)
@@ -133,8 +47,9 @@ class Recorder:
         self.write(data)
         return bool(data)
 
-    def finish(self) -> None:
-        put(self.home / "tracing_on", "0")
+    def finish(self, root: Path) -> None:
+        tracing.put(self.home / "tracing_on", "0")
+        missed = sources.missed(root, self.source)
         while self.copy():
             pass
         # Not every kind of loss leaves a mark among the events.
@@ -142,6 +57,8 @@ class Recorder:
             for line in stats.read_text().splitlines():
                 if re.fullmatch(r"(overrun|commit overrun|dropped events): [1-9]\d*", line):
                     self.write(f"# {stats.parent.name} {line}\n".encode())
+        for line in missed:
+            self.write(f"# kprobe_profile: {line}\n".encode())
 
 
 @contextmanager
@@ -163,14 +80,29 @@ def announce(args: argparse.Namespace, words: list[str]) -> None:
     say(f"Recording{until}{limit}. Ctrl-C stops it.")
 
 
+def print_probes(source: str, modules: list[str]) -> None:
+    if source not in probes.SOURCES:
+        raise Refusal(f"--probes needs --from {' or --from '.join(probes.SOURCES)}: {source} "
+                      "has tracepoints")
+    for *newer, line in probes.definitions(source, modules, "unported"):
+        for each in newer:
+            print(f"# From Linux 6.9 on, this can replace the next line:\n# {each}")
+        print(line)
+
+
 def record(args: argparse.Namespace) -> None:
+    if args.module and args.source != "gen_pool":
+        raise Refusal("--module is only for --from gen_pool")
+    if args.probes:
+        print_probes(args.source, args.module)
+        return
     buffer = command.size(args.buffer, "the buffer")
     if not 4096 <= buffer <= 1 << 30:
         raise Refusal(f"the buffer is {counted(buffer, 'byte')}, not from 4K to 1G")
     if not args.seconds > 0:
         raise Refusal(f"--seconds is {args.seconds:g}, not above 0")
     words = args.command[args.command[:1] == ["--"]:]
-    outputs.check(args.output, words)
+    outputs.check(args.output, words + args.module)
     if os.geteuid():
         raise Refusal("only root can set up tracing: use sudo")
 
@@ -178,11 +110,14 @@ def record(args: argparse.Namespace) -> None:
     signals: list[int] = []
     command.on_stop(lambda signum, frame: signals.append(signum))
     with ExitStack() as stack:
-        home = stack.enter_context(instance(stack.enter_context(tracefs())))
+        root = stack.enter_context(tracing.tracefs())
+        home = stack.enter_context(tracing.instance(root, buffer))
         pipe = os.open(home / "trace_pipe", os.O_RDONLY | os.O_NONBLOCK)
         stack.callback(os.close, pipe)
-        set_up(home, args.pool, buffer)
-        recorder = Recorder(home, pipe, stack.enter_context(outputs.create(args.output)))
+        sources.enable(root, home, args.source, args.module, args.pool)
+        file = stack.enter_context(outputs.create(args.output))
+        recorder = Recorder(home, args.source, pipe, file)
+        tracing.put(home / "tracing_on", "1")
         announce(args, words)
         child = stack.enter_context(running(words, args.output)) if words else None
         end = time.monotonic() + args.seconds
@@ -190,19 +125,28 @@ def record(args: argparse.Namespace) -> None:
             if not recorder.copy():
                 select.select([pipe], [], [], 0.05)
         status = child.poll() if child and not signals else None
-        recorder.finish()
+        recorder.finish(root)
 
     say(f"{counted(recorder.events, 'event')} recorded")
     if lost := recorder.losses.count():
-        say(f"warning: {lost:,} or more events were lost: raise --buffer")
+        say(f"warning: {lost:,} or more events were lost: "
+            f"{recorder.losses.remedy('--buffer')}")
     if status:
         raise Refusal(f"{words[0]} failed with status {status}. The recording is kept")
 
 
 def define(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-o", "--output", required=True, metavar="FILE",
+    result = parser.add_mutually_exclusive_group(required=True)
+    result.add_argument("-o", "--output", metavar="FILE",
                         help="the recording to write, or '-'; .gz, .bz2 or .xz compresses it")
-    parser.add_argument("--pool", help="only the pool of this name or id (default: all)")
+    result.add_argument("--probes", action="store_true",
+                        help="only print the kprobe events for --from, to use with another tracer")
+    parser.add_argument("--from", dest="source", choices=list(sources.MARKS), default="cbs",
+                        help="the allocator that the driver uses (default: cbs)")
+    parser.add_argument("--module", action="append", default=[], metavar="NAME",
+                        help="the driver that calls gen_pool, or its .ko file; may be repeated")
+    parser.add_argument("--pool", help="only the pool of this name or id, or the gen_pool or "
+                        "drm_mm at this address (default: all)")
     parser.add_argument("--seconds", type=float, default=math.inf, metavar="N",
                         help="stop after this time")
     parser.add_argument("--buffer", default="4M", metavar="SIZE",

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0-only
-"""Read the cbs tracepoints as ftrace, trace-cmd and perf print them.
+"""Read the events of cbs, or of another allocator, as ftrace, trace-cmd and perf print them.
 
 The tracers and their options differ in what comes before an event's name, and a log
 adds more. None of that is needed, so none of it is parsed.
@@ -8,7 +8,8 @@ adds more. None of that is needed, so none of it is parsed.
 import re
 from typing import Iterator, NamedTuple, Optional
 
-from command import MAX_NUMBER, say
+import unported
+from command import MAX_NUMBER, Refusal, say
 from inputs import Input, plain
 
 LABEL = r"((?:[A-Za-z0-9_-]{1,64}/)?[A-Za-z0-9_.:@+~-]{1,256})"
@@ -18,8 +19,6 @@ FIELD = VALUE + r"(?:\s+\(-?\d+\))?"
 
 # Only "perf trace" has the bracket.
 EVENT = re.compile(r"cbs_(?<!\wcbs_)(alloc|free|grow):(?:\s+|$)|:cbs_(alloc|free|grow)\(")
-# perf puts the trace system before an event's name.
-SYSTEM = re.compile(r"\bcbs(?:_\w+)?:$")
 # Options that print an event's raw fields call the pool "label". After the fields,
 # function_graph closes a comment, and perf may give an instruction's address.
 FIELDS = re.compile(rf"(?:pool|label)={LABEL}\s+id={FIELD}\s+addr={FIELD}\s+size={FIELD}"
@@ -50,8 +49,12 @@ SUMMARIES = [re.compile(pattern) for pattern in (
     r"Processed\s+\d+\s+samples\s+and\s+lost",
     r"#####\s+CPU\s+\d+\s+buffer\s+started",  # ftrace, once a buffer has wrapped
 )]
+# A line of kprobe_profile: the calls that a probe saw, and those that it missed. Linux 5.10
+# also counts a fetch through NULL, which cbs_gen_pool_alloc often makes. Its true misses are
+# counted again by the probe on the result.
+MISSED = re.compile(rf"\b(?!cbs_gen_pool_alloc[_\s]){unported.PROBE}\s+\d+\s+{COUNT}\s*$")
 # Most lines can be passed over without trying all of those.
-SIGN = re.compile(r"LOST|lost|DROPPED|dropped|Missed|entries|latency|overrun|started")
+SIGN = re.compile(r"LOST|lost|DROPPED|dropped|Missed|entries|latency|overrun|started|cbs_")
 
 CUT = "the last event left out, as its line does not end"
 
@@ -64,13 +67,15 @@ class Event(NamedTuple):
     size: int
     align: int
     line: int
+    # If the pool is not one of cbs.
+    origin: Optional[unported.Pool] = None
 
 
 class Losses:
     """The least number of events that a recording says it has lost."""
 
     def __init__(self) -> None:
-        self.gaps = 0
+        self.gaps = self.missed = 0
         self.summaries = [0] * len(SUMMARIES)
 
     def read(self, line: str) -> None:
@@ -80,16 +85,27 @@ class Losses:
             self.gaps += int(match[match.lastindex]) if match.lastindex else 1
         elif match := HEADING.search(line):
             self.gaps += max(0, int(match[2]) - int(match[1]))
+        elif match := MISSED.search(line):
+            self.missed += int(match[2])
         for index, summary in enumerate(SUMMARIES):
             if match := summary.search(line):
                 self.summaries[index] += int(match[1]) if match.lastindex else 1
 
     def count(self) -> int:
-        return max(self.gaps, *self.summaries)
+        return max(self.gaps, *self.summaries) + self.missed
+
+    def remedy(self, setting: str) -> str:
+        """No buffer helps a probe that did not run."""
+        return f"raise {setting}" if self.count() > self.missed else "the probes missed them"
 
 
 def is_event(line: str) -> bool:
-    return bool(EVENT.search(line))
+    return bool(EVENT.search(line) or unported.EVENT.search(line))
+
+
+def is_from_perf(line: str, start: re.Match[str]) -> bool:
+    """'perf script' puts the trace system before an event's name."""
+    return line.endswith(":", 0, start.start()) and not start[0].endswith("(")
 
 
 def value(text: Optional[str]) -> int:
@@ -115,19 +131,42 @@ class Recording:
         self.source = source
         self.losses = Losses()
         self.cut = False
+        self.others = unported.Unported()
+        # A bad event of another allocator must not spoil a recording of cbs.
+        self.fault: Optional[Refusal] = None
+        self.from_perf = False
+
+    def read_other(self, line: str, number: int) -> None:
+        """A line that has no event of cbs."""
+        start = unported.EVENT.search(line)
+        if not start or line.startswith("#") or "LOST" in line or "DROPPED" in line:
+            gaps = self.losses.gaps
+            self.losses.read(line)
+            if self.losses.gaps > gaps:
+                self.others.forget_requests()
+        if not start or line.startswith("#"):
+            return
+        try:
+            self.others.read(line, number, start, number != self.source.last)
+        except Refusal as refusal:
+            if number == self.source.last:
+                self.cut = True
+            elif not self.fault:
+                self.fault = self.source.refuse(refusal, number)
+        self.from_perf = is_from_perf(line, start)
 
     def __iter__(self) -> Iterator[Event]:
-        before = ""
+        """The events of cbs come first. The others are complete only at the end."""
         for number, line in self.source:
             line = plain(line)
             start = EVENT.search(line)
             if not start or line.startswith("#"):
-                self.losses.read(line)
+                self.read_other(line, number)
             elif event := parse(line, number, start):
                 # A writer that was interrupted may have left a line without its end.
                 if "LOST" in line or "DROPPED" in line:
                     self.losses.read(line)
-                before = line[:start.start()]
+                self.from_perf = is_from_perf(line, start)
                 yield event
             elif number == self.source.last:
                 # A file that was cut at a byte count may end anywhere in a line.
@@ -135,11 +174,16 @@ class Recording:
             else:
                 raise self.source.refuse(f"a cbs_{start[1] or start[2]} event that is cut short "
                                          "or changed", number)
-        if SYSTEM.search(before) and not self.losses.count():
+        for kind, pool, base, size, align, number in self.others:
+            yield Event(kind, pool.label, pool.ident, base, size, align, number, pool)
+        # The losses that the text reports may be the same ones.
+        self.losses.missed += max(0, self.others.lost - self.losses.count())
+        if self.from_perf and not self.losses.count():
             say("note: 'perf script' shows lost events only if it is given --show-lost-events")
 
     def notes(self) -> list[str]:
         """What is missing from it, once it has been read."""
         lost = self.losses.count()
         return [CUT] * self.cut + [
-            f"{lost} or more events of any kind were lost: raise buffer_size_kb"] * bool(lost)
+            f"{lost} or more events of any kind were lost: "
+            f"{self.losses.remedy('buffer_size_kb')}"] * bool(lost)

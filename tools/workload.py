@@ -5,21 +5,20 @@ Only the live allocations are kept in memory. The result goes to a temporary fil
 because nothing may be printed until the whole recording is known to be good.
 """
 
-import math
 import struct
 import tempfile
-from array import array
-from bisect import bisect_left, bisect_right
 from collections import Counter
+from itertools import chain
 from typing import Iterator, Optional, cast
 
 import labels
 from command import Refusal, say
 from inputs import Input
+from live import Allocation, Live
 from recording import Event, Recording
+from unported import MAX_POOLS
 
 MAX_EVENTS = 10_000_000
-MAX_POOLS = 100_000
 MAX_LISTED = 50
 
 NOTES = {
@@ -27,6 +26,7 @@ NOTES = {
     "unknown": "frees left out, as their allocations were not recorded",
     "implied": "frees added where a range was allocated again, as theirs were not recorded",
     "reshaped": "partial frees and growths, each written as a free and new allocations",
+    "unplaced": "allocations left out, as only their frees would have given their addresses",
     "unfreed": "frees added at the end, for what was still allocated",
 }
 
@@ -34,63 +34,16 @@ NOTES = {
 # allocation's ID is the number of steps before it.
 Step = tuple[bool, int, int, int, int, int]
 STEP = struct.Struct("<?QQQIQ")
-# Base, size, alignment, ID.
-Allocation = tuple[int, int, int, int]
-
-
-class Live:
-    """Allocations by address, in 32 bytes each.
-
-    They are kept in short sorted runs, so that a change moves one run and not them all.
-    A run has an array of the bases, to search, and one of the three other numbers of each.
-    """
-
-    RUN = 128
-
-    def __init__(self) -> None:
-        self.runs = [(array("Q"), array("Q"))]
-        # No base in a run is below its floor, and none reaches the next floor.
-        self.floors = array("Q", [0])
-
-    def add(self, base: int, size: int, align: int, ident: int) -> None:
-        index = bisect_right(self.floors, base) - 1
-        bases, rest = self.runs[index]
-        place = bisect_left(bases, base)
-        bases.insert(place, base)
-        rest[3 * place:3 * place] = array("Q", (size, align, ident))
-        if len(bases) == 2 * self.RUN:
-            self.runs[index:index + 1] = [(bases[:self.RUN], rest[:3 * self.RUN]),
-                                          (bases[self.RUN:], rest[3 * self.RUN:])]
-            self.floors.insert(index + 1, bases[self.RUN])
-
-    def find(self, base: int, limit: int, remove: bool) -> Optional[Allocation]:
-        """The highest allocation that overlaps the range."""
-        index = bisect_left(self.floors, limit) - 1
-        bases, rest = self.runs[index]
-        place = bisect_left(bases, limit) - 1
-        # Only the first run can be empty.
-        if place < 0 and index:
-            index -= 1
-            bases, rest = self.runs[index]
-            place = len(bases) - 1
-        if place < 0 or bases[place] + rest[3 * place] <= base:
-            return None
-        found = bases[place], rest[3 * place], rest[3 * place + 1], rest[3 * place + 2]
-        if remove:
-            del bases[place], rest[3 * place:3 * place + 3]
-            if not bases and index:
-                del self.runs[index], self.floors[index]
-        return found
-
-    def __iter__(self) -> Iterator[Allocation]:
-        for bases, rest in self.runs:
-            yield from zip(bases, rest[::3], rest[1::3], rest[2::3])
+# A pool's label and id.
+Key = tuple[str, int]
 
 
 class Workload:
-    def __init__(self, label: str, ident: int) -> None:
-        self.label, self.ident = label, ident
+    def __init__(self, first: Event, placed: bool) -> None:
+        self.label, self.ident, self.origin = first.label, first.ident, first.origin
+        self.placed = placed
         self.live = Live()
+        self.unplaced: list[Allocation] = []
         self.file = tempfile.SpooledTemporaryFile(1 << 20)
         self.counts: Counter[str] = Counter()
         self.notes: list[str] = []
@@ -107,12 +60,7 @@ class Workload:
 
     def release(self, base: int, limit: int) -> list[Allocation]:
         """Free every allocation that overlaps the range, and return them."""
-        released = []
-        while found := self.live.find(base, limit, remove=True):
-            released.append(found)
-            if found[0] <= base:
-                break
-        released.reverse()
+        released = self.live.take(base, limit)
         for allocation in released:
             self.write(True, allocation)
         return released
@@ -121,8 +69,18 @@ class Workload:
         found = self.live.find(event.base, event.base + event.size, remove=False)
         return found is not None and found[:2] == (event.base, event.size)
 
+    def add_unplaced(self, size: int, align: int) -> None:
+        """An allocation that has no address, as it is never freed."""
+        self.counts["unplaced" if self.placed else "alloc"] += 1
+        if not self.placed:
+            self.unplaced.append((0, size, align, self.steps))
+            self.write(False, self.unplaced[-1])
+
     def apply(self, event: Event) -> None:
-        kind, _, _, base, size, align, self.line = event
+        kind, _, _, base, size, align, self.line, _ = event
+        if kind == "unplaced":
+            self.add_unplaced(size, align)
+            return
         limit = base + size
         released = self.release(base, limit)
         if kind == "alloc":
@@ -143,7 +101,7 @@ class Workload:
                 self.allocate(limit, high, 0)
 
     def finish(self) -> None:
-        for allocation in self.live:
+        for allocation in chain(self.live, self.unplaced):
             self.counts["unfreed"] += 1
             self.write(True, allocation)
         self.live = Live()
@@ -154,65 +112,80 @@ class Workload:
             yield from cast(Iterator[Step], STEP.iter_unpack(data))
 
 
-def rank(wanted: Optional[str], label: str, ident: int) -> Optional[int]:
-    """As labels.rank(), but an id fits best."""
-    return -1 if wanted is None or wanted == str(ident) else labels.rank(wanted, label)
+def rank(wanted: Optional[str], pool: Event) -> Optional[tuple[bool, int]]:
+    """As labels.rank(), but an id fits best. Any pool of cbs comes before the others."""
+    fit = -1 if wanted is None or wanted == str(pool.ident) else labels.rank(wanted, pool.label)
+    if fit is None and pool.origin and wanted in (pool.origin.source, pool.origin.function()):
+        fit = 0
+    return None if fit is None else (bool(pool.origin), fit)
 
 
-def choice(pools: dict[tuple[str, int], int], wanted: Optional[str], how: str) -> Refusal:
-    lines = [f"  {label} (id {ident}): {count} allocations"
+def choice(pools: Counter[Key], recording: Recording, missing: Optional[str], how: str) -> Refusal:
+    callers = {(pool.label, pool.ident): f", the first by {pool.caller}"
+               for pool in recording.others.pools.values() if pool.caller}
+    lines = [f"  {label} (id {ident}): {count} allocations{callers.get((label, ident), '')}"
              for (label, ident), count in pools.items()]
     if len(lines) > MAX_LISTED:
         lines[MAX_LISTED:] = [f"  and {len(lines) - MAX_LISTED} more"]
-    missing = wanted is not None and all(rank(wanted, *key) is None for key in pools)
-    return Refusal("\n".join([f"{f'no pool is called {wanted!a}: ' if missing else ''}"
+    return Refusal("\n".join([f"{'' if missing is None else f'no pool is called {missing!a}: '}"
                               f"choose one pool with {how}, by its name or its id:", *lines]))
 
 
-def read(source: Input, wanted: Optional[str], how: str = "--pool") -> Workload:
-    """The pool whose id or else whose name is wanted, or the only one. Prints the notes."""
+def read(source: Input, wanted: Optional[str], how: str = "--pool", placed: bool = True
+         ) -> Workload:
+    """The pool whose id or else whose name is wanted, or the only one. Prints the notes.
+
+    With "placed", an allocation is left out if its address is not known.
+    """
     recording = Recording(source)
     # How many allocations each pool has.
-    pools: dict[tuple[str, int], int] = {}
-    best = math.inf
-    followed: dict[tuple[str, int], Workload] = {}
+    pools: Counter[Key] = Counter()
+    best: Optional[tuple[bool, int]] = None
+    followed: dict[Key, Workload] = {}
 
     for event in recording:
         key = event[1:3]
         if key not in pools:
             if len(pools) == MAX_POOLS:
                 raise source.refuse(f"more than the limit of {MAX_POOLS:,} pools", event.line)
-            pools[key] = 0
-            if (fit := rank(wanted, *key)) is not None and fit <= best:
+            if (fit := rank(wanted, event)) and fit <= (best or fit):
                 # If two fit equally well, the result can only be the list of pools.
-                followed = {key: Workload(*key)} if fit < best else {}
+                followed = {} if fit == best else {key: Workload(event, placed)}
                 best = fit
-        pools[key] += event.kind == "alloc"
+        pools[key] += event.kind in ("alloc", "unplaced")
         if workload := followed.get(key):
             # The last number of a last line that does not end may lack digits.
-            if event.line == source.last and event.kind != "alloc" and not workload.holds(event):
+            if (event.line == source.last and event.kind != "alloc" and not event.origin and
+                    not workload.holds(event)):
                 recording.cut = True
                 continue
             workload.apply(event)
             if workload.steps > MAX_EVENTS:
                 raise source.refuse(f"more than the limit of {MAX_EVENTS} events", event.line)
 
+    if recording.fault and (not best or best[0]):
+        raise recording.fault
     if not pools:
-        raise source.refuse("no cbs events, but for one that is cut short")
+        raise source.refuse("no allocation that succeeded, and no free" if recording.others.line
+                            and not recording.cut else
+                            "no cbs events, but for one that is cut short")
     if not followed:
-        raise choice(pools, wanted, how)
+        raise choice(pools, recording, None if best else wanted, how)
     workload, = followed.values()
     workload.finish()
+    counts = [f"{workload.counts[key]} {text}" for key, text in NOTES.items()
+              if workload.counts[key]]
     if not workload.steps:
         raise Refusal("\n".join([f"the recording holds no allocation from {workload.label}",
-                                 *recording.notes()]))
+                                 *counts, *recording.notes()]))
     if workload.steps > MAX_EVENTS:
         raise source.refuse(f"more than the limit of {MAX_EVENTS} events, with the frees of "
                             "what is still allocated at the end")
     notes = workload.notes
     notes.append(f"pool {workload.label} (id {workload.ident})")
-    notes += [f"{workload.counts[key]} {text}" for key, text in NOTES.items()
-              if workload.counts[key]]
+    notes += counts
+    if workload.origin:
+        notes += workload.origin.notes()
     if len(pools) > 1:
         notes.append(f"{len(pools) - 1} other pools left out")
     notes += recording.notes()

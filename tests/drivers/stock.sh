@@ -4,6 +4,8 @@
 
 # shellcheck source=tests/drivers/common.sh
 . /data/common.sh
+# shellcheck source=tests/drivers/unported.sh
+. /data/unported.sh
 
 apply() {
 	modprobe "$1"
@@ -72,6 +74,9 @@ bochs_on_ttm() {
 }
 
 same "$(sort -u /sys/kernel/iommu_groups/*/type)" identity
+printf '\n== Recording gen_pool, drm_mm and an IOMMU domain, without cbs\n'
+record_unported
+
 apply patch_iova
 printf '\n== Linux %s: NVMe behind the Intel IOMMU, strict\n' "$(uname -r)"
 nvme_in DMA 1

@@ -197,11 +197,12 @@ a_long_recording_is_streamed_and_a_closed_pipe_is_quiet() {
 # With short runs, so that they split and empty often.
 the_live_allocations_agree_with_a_plain_list() {
 	PYTHONPATH=$top/tools python3 -B - <<-'END'
-		import random, workload
+		import random
+		from live import Live
 		print("seed 1")
 		random.seed(1)
-		workload.Live.RUN = 2
-		live, model, most = workload.Live(), [], 0
+		Live.RUN = 2
+		live, model, most = Live(), [], 0
 		for ident in range(20000):
 		    base, size = random.randrange(300), random.choice([1, 1, 1, 2, 3, 30])
 		    hits = [a for a in model if a[0] < base + size and base < a[0] + a[1]]
