@@ -11,6 +11,7 @@
 #define pr_fmt(fmt) "bench: " fmt
 
 #include <linux/bitmap.h>
+#include <linux/cbs_pool.h>
 #include <linux/module.h>
 #include <linux/sched.h>
 #include <linux/sort.h>
@@ -283,7 +284,10 @@ static bool chosen(const struct contender *c)
 
 	if ((c->with == &with_cbs_list && !job.starved) || (c->with->upwards_only && top_down))
 		return false;
-	if ((c->with == &with_cbs_dense || c->with == &with_ida) && !job.ids)
+	if (c->with == &with_ida && !job.ids)
+		return false;
+	if (c->with == &with_cbs_dense && !job.ids &&
+	    !(job.cyclic && job.space <= CBS_DENSE_MAX_GRAINS * GRAIN))
 		return false;
 	for (at = only; *at; at += strcspn(at, ","), at += *at == ',')
 		if (!strncmp(at, c->with->name, len) && strchr(",", at[len]))

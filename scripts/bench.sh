@@ -4,7 +4,8 @@
 # Run the traces in $TRACE (a file, a directory of *.trace, or several of either
 # with spaces between) and the generated $WORKLOADS, each in a fresh User-Mode
 # Linux. $ROUNDS and $ONLY go to bench/bench.c. The traces whose names match the
-# pattern $TOP_DOWN are replayed top-down under a limit.
+# pattern $TOP_DOWN, and those of an IOMMU, are replayed top-down under a limit.
+# $GRAIN is the traces' unit, and $POOL chooses one pool of a recording.
 
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
@@ -42,8 +43,10 @@ done
 
 need python3
 make_tmp
+facts=()
 for i in "${!traces[@]}"; do
-	"$top/tools/tracefile.py" --grain 4096 --bench -- "${traces[i]}" "$tmp/$i" >/dev/null
+	facts[i]=$("$top/tools/tracefile.py" ${GRAIN:+--grain="$GRAIN"} ${POOL:+--pool="$POOL"} --bench \
+		-- "${traces[i]}" "$tmp/$i")
 done
 kernel=$("$top/scripts/kernel.sh" "um-$series")
 modules=$("$top/scripts/build.sh" "$kernel" bench CONFIG_CBS_BENCH=m)
@@ -56,7 +59,7 @@ run() {
 
 	[[ " $pairs " != *" $2 "* || $1 != generated ]] || cpus=2
 	say "Running $2"
-	echo "$1 ${2//[^[:alnum:]._-]/_}"
+	echo "$1 ${2//[^[:alnum:]._-]/_}${about:+ $about}"
 	"$top/scripts/guest.sh" -t 900 -c $cpus -m 3072 "${files[@]}" "$kernel" "$modules" \
 		"$top/scripts/guest/bench.sh" "${@:3}"
 }
@@ -64,16 +67,16 @@ run() {
 race=(cbs_bench.ko rounds="$ROUNDS" only="$ONLY")
 {
 	for i in "${!traces[@]}"; do
-		files=(-f "$tmp/$i")
+		files=(-f "$tmp/$i") about=${facts[i]}
 		name=$(basename -- "${traces[i]}" .trace)
 		# shellcheck disable=SC2053 # it is a pattern
-		if [[ -n ${TOP_DOWN:-} && $name == $TOP_DOWN ]]; then
+		if [[ $about == *iommu || -n ${TOP_DOWN:-} && $name == $TOP_DOWN ]]; then
 			run top-down "$name" "${race[@]}" workload="/data/$i" top_down=1
 		else
 			run trace "$name" "${race[@]}" workload="/data/$i"
 		fi
 	done
-	files=()
+	files=() about=''
 	for workload in "${workloads[@]}"; do
 		if [ "$workload" = list ]; then
 			run list list cbs_bench_list.ko
@@ -86,3 +89,4 @@ race=(cbs_bench.ko rounds="$ROUNDS" only="$ONLY")
 PYTHONPATH=$top/tools "$top/scripts/bench_report.py" "$out/raw.txt" "$out/bench.svg" |
 	tee "$out/bench.rst"
 say "The tables and the chart are in $out"
+PYTHONPATH=$top/tools python3 -B "$top/scripts/bench_advice.py" "$out/raw.txt"

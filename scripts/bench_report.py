@@ -9,6 +9,7 @@ from typing import Callable, NamedTuple
 
 from svg import Picture, size_text
 
+GRAIN = 4096
 ACCESSORS = {"memory": "plain loads and stores", "io": "I/O accessors, on RAM"}
 RATIOS = ["faster mode", "default pool", "best fit", "caches over none", "space with caches",
           "space of iova"]
@@ -27,12 +28,19 @@ class Workload(NamedTuple):
     kind: str
     results: dict[str, Result]
     dropped: dict[str, str]
+    # For a trace, what tracefile.py says of it.
+    grain: int = GRAIN
+    events: int = 0
+    lost: int = 0
+    origin: str = ""
 
     def ours(self) -> str:
         """The fastest of the modes, or the list where cbs is to have no memory."""
         if "cbs-list" in self.results:
             return "cbs-list"
-        modes = [name for name in ("cbs", "cbs-percpu", "cbs-dense") if name in self.results]
+        # A dense pool suits only some traces, so it would spoil their mean.
+        dense = ["cbs-dense"] if self.kind == "generated" else []
+        modes = [name for name in ("cbs", "cbs-percpu", *dense) if name in self.results]
         return min(modes, key=lambda name: self.results[name].ns, default="")
 
     def fastest(self, prefixes: tuple[str, ...] = ("",)) -> str:
@@ -65,7 +73,9 @@ def read(path: str) -> tuple[list[Workload], list[list[str]]]:
     with open(path, encoding="utf-8") as file:
         for name, *fields in map(str.split, file):
             if name in ("trace", "top-down", "generated"):
-                workloads.append(Workload(fields[0], name, {}, {}))
+                grain, events, lost = map(int, fields[1:4] or (GRAIN, 0, 0))
+                workloads.append(Workload(fields[0], name, {}, {}, grain, events, lost,
+                                          "".join(fields[4:])))
             elif name in ACCESSORS:
                 rows.append([ACCESSORS[name], f"{fields[0]} ns", f"{int(fields[1]) / 1e6:.1f} ms"])
             elif name == "list":
@@ -74,6 +84,8 @@ def read(path: str) -> tuple[list[Workload], list[list[str]]]:
                 workloads[-1].dropped[name] = fields[0]
             else:
                 ps, tail, space, metadata, cut = map(int, fields)
+                # The guest had one of its own grains for each of the trace's.
+                space = space * workloads[-1].grain // GRAIN
                 workloads[-1].results[name] = Result(ps / 1000, tail, space, metadata, bool(cut))
     return workloads, rows
 

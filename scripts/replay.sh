@@ -1,6 +1,6 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0-only
-# replay.sh KERNEL_NAME: replay $TRACE, with $FIT and $GRAIN, and draw it in $PICTURE.
+# replay.sh KERNEL_NAME: replay $TRACE, with $FIT, $GRAIN and $POOL, and draw it in $PICTURE.
 
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
@@ -14,7 +14,8 @@ make_tmp
 draw=("$top/tools/draw.py" --output="${PICTURE:-}")
 [ -z "${PICTURE:-}" ] || "${draw[@]}" --check -- "$TRACE"
 # The trace is read only here, as it may be a pipe.
-grain=$("$top/tools/tracefile.py" --grain="${GRAIN:-1}" -- "$TRACE" "$tmp/events")
+grain=$("$top/tools/tracefile.py" --grain="${GRAIN:-1}" ${POOL:+--pool="$POOL"} -- "$TRACE" \
+	"$tmp/events")
 # The events are in the initramfs, unpacked from it, and read in; then the pool.
 memory=$((512 + 6 * $(stat -c %s "$tmp/events") / 1000000))
 

@@ -4,10 +4,12 @@
 
 import argparse
 import math
+import re
 import shlex
 import struct
 from array import array
-from typing import Iterable, Iterator, cast
+from itertools import chain
+from typing import Iterable, Iterator, Optional, cast
 
 import command
 import outputs
@@ -15,11 +17,14 @@ import workload
 from command import MAX_NUMBER, Refusal
 from inputs import Input
 from kinds import Kind, identify, resembles_event
+from svg import size_text
 from workload import MAX_EVENTS
 
 MAX_BYTES = 256 << 20
 MAX_LINE = 4096
 MAX_BENCH = 1 << 40
+BENCH_GRAIN = 4096
+MAX_NOTES = 100
 
 FIELDS = {"a": ("ID", "SIZE", "ALIGN"), "f": ("ID",)}
 
@@ -47,8 +52,8 @@ def split(line: str) -> list[int]:
     return [command.number(word, name) for word, name in zip(words, names)]
 
 
-def entries(source: Input) -> Iterator[Entry]:
-    """The lines of a trace. Text above the first event is a title."""
+def entries(source: Input, notes: list[str]) -> Iterator[Entry]:
+    """The lines of a trace. Text above the first event is a title, and comments there are notes."""
     source.keep_to(MAX_BYTES)
     begun = False
     title = first = 0
@@ -58,6 +63,8 @@ def entries(source: Input) -> Iterator[Entry]:
             if not begun:
                 if text.partition("#")[0].strip():
                     title, first = title + 1, first or line
+                elif len(notes) < MAX_NOTES:
+                    notes.append(text.strip("# \t"))
                 continue
             if title:
                 command.say(f"{source.name}: {command.counted(title, 'line')} above the first "
@@ -105,13 +112,20 @@ def with_slots(source: Input, lines: Iterable[Entry], complete: bool) -> Iterato
             yield sizes[slot], aligns[slot], slot, True, since[slot]
 
 
-def read(source: Input, complete: bool = False) -> Iterator[Event]:
+def read(source: Input, complete: bool = False, pool: Optional[str] = None,
+         notes: Optional[list[str]] = None) -> Iterator[Event]:
+    """By the first event, "notes" has what converting the recording said."""
+    notes = [] if notes is None else notes
     if identify(source, Kind.TRACE, Kind.RECORDING) is Kind.TRACE:
-        return with_slots(source, entries(source), complete)
+        if pool is not None:
+            raise source.refuse("this is a trace, so there is no pool to choose")
+        return with_slots(source, entries(source, notes), complete)
     command.say(f"{source.name} is a recording: converting it")
-    how = f"'cbs-tool convert --pool POOL -o TRACE {shlex.quote(source.path)}'"
+    how = f"POOL= or with 'cbs-tool convert --pool POOL -o TRACE {shlex.quote(source.path)}'"
+    steps = workload.read(source, pool, how, placed=False)
+    notes += steps.notes
     lines = ((line, [ident] if free else [ident, size, align])
-             for free, _, size, align, ident, line in workload.read(source, None, how))
+             for free, _, size, align, ident, line in steps)
     return with_slots(source, lines, complete)
 
 
@@ -123,29 +137,46 @@ def read_packed(path: str) -> Iterator[Event]:
             yield from cast(Iterator[Event], PACKED.iter_unpack(data))
 
 
+def noted(notes: list[str], pattern: str, default: str) -> str:
+    return next((match[1] for note in notes if (match := re.fullmatch(pattern, note))), default)
+
+
 def pack(args: argparse.Namespace) -> None:
     """Each alignment becomes the least that is a multiple of the grain too."""
-    grain = command.grain(args.grain)
+    given = args.grain is not None and command.grain(args.grain)
     outputs.check(args.output, [args.trace])
     source = Input(args.trace)
+    notes: list[str] = []
+    events = read(source, args.bench, args.pool, notes)
+    first = next(events)
+    grain = given or (command.grain(noted(notes, r"grain: (\d{1,20})", str(BENCH_GRAIN)))
+                      if args.bench else 1)
     with outputs.create(args.output) as file:
-        for size, align, slot, free, line in read(source, args.bench):
+        for count, (size, align, slot, free, line) in enumerate(chain([first], events), 1):
             align = math.lcm(align, grain)
             if align > MAX_NUMBER:
                 raise source.refuse("ALIGN is too large for this grain", line)
-            if args.bench and (max(size, align) > MAX_BENCH or align & (align - 1)):
-                raise source.refuse("the other allocators need a SIZE and an ALIGN up to "
-                                    f"{MAX_BENCH >> 40} TiB, and an ALIGN that is a power of two",
-                                    line)
+            if args.bench:
+                # The benchmark has only one grain, so the trace is scaled to it.
+                size, align = (-(-each // grain) * BENCH_GRAIN for each in (size, align))
+                if max(size, align) > MAX_BENCH or align & (align - 1):
+                    raise source.refuse("the other allocators need a SIZE and an ALIGN up to "
+                                        f"{size_text(MAX_BENCH // BENCH_GRAIN * grain)} at this "
+                                        "grain, and an ALIGN that is a power of two", line)
             file.write(PACKED.pack(size, align, slot, free, line))
     if args.output != "-":
-        print(grain)
+        facts = [count, noted(notes, r"(\d{1,20}) or more events .*", "0"),
+                 noted(notes, r"recorded from: ([a-z_]+)", "")]
+        print(grain, *facts * args.bench)
 
 
 def define(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--grain", default="1", help="a power of two, as 4096 or 4K (default: 1)")
+    parser.add_argument("--grain", help="a power of two, as 4096 or 4K (default: 1; with --bench, "
+                        "what the trace's comments say, or 4K)")
+    parser.add_argument("--pool", help="its name or id, if a recording has several")
     parser.add_argument("--bench", action="store_true",
-                        help="keep to the benchmark's limits, and end with nothing allocated")
+                        help="keep to the benchmark's grain and limits, and end with nothing "
+                        "allocated; also print the events, the lost events and the source")
     parser.add_argument("trace")
     parser.add_argument("output")
     parser.set_defaults(main=pack)

@@ -112,6 +112,8 @@ every_contender_runs_that_trace() {
 	# The ring's 1024 pages need 4 MiB of every allocator.
 	has "$output" '^ring( +4 MiB){9}$'
 	has "$output" '^it_s__a___trace +924 KiB '
+	has "$output" '^  cbs +[0-9.]+ ns +924 KiB +[0-9.]+ KiB$'
+	has "$output" '^(Choose a|cbs is no faster|cbs does not help)'
 }
 
 the_tool_records_and_explains_a_live_pool() {
