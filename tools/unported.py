@@ -21,6 +21,8 @@ PROBE = rf"cbs_({'|'.join(PROBES)})(?:_\d+)?"
 EVENT = re.compile(rf"\b{PROBE}(?::(?:\s+|$)|\()|"
                    r"\b(map|unmap)(?::\s+(?=IOMMU:|iova=)|\((?=iova:|paddr:))")
 FIELD = re.compile(r"(\w+)(?:=|: (?!\w+=))([^\s,]+?)(?=[\s,]|\)?$)")
+# ftrace's "fields" option may print a pointer as a symbol, and then in decimal.
+SYMBOL = re.compile(r"(?<!algo)=\S+\+0x\S+(?: \[\w+\])? \((-?\d+)\)")
 NUMBER = re.compile(r"0x[0-9a-f]{1,16}|-?[0-9]{1,20}")
 CALLER = re.compile(r"\(([A-Za-z_][\w.]*)\+0x[\w/]+( \[\w+\])?(?: <- |\))")
 FIELDS = {name: re.findall(r"(\w+)=", probe.fields) for name, probe in PROBES.items()}
@@ -86,7 +88,7 @@ def power_of_two(size: int) -> int:
 
 def parse(name: str, line: str, start: re.Match[str]) -> tuple[Fields, str]:
     """An event's numbers, and its algorithm if it has one."""
-    texts = dict(FIELD.findall(line, start.end()))
+    texts = dict(FIELD.findall(SYMBOL.sub(r"=\1", line[start.end():])))
     if start[0].endswith("("):
         # "perf trace" leaves out what is 0, so only its bracket shows that a line is whole.
         texts = {**dict.fromkeys(FIELDS[name], "0"), **texts} if ")" in line[-2:] else {}

@@ -97,6 +97,7 @@ every_tracer_reads_the_same() {
 		'a 3 [1] 3.4: unported:cbs_drm_mm_reserve: (ffffffffc02c34a3) addr=0x8 size=5 pool=@01 sp=@10' \
 		'a-3 [1] 3.4: cbs_drm_mm_reserve:    __probe_ip=ffffffffc02c33b2 addr=0x8 size=5 pool=@01 sp=@10' \
 		'cbs_drm_mm_reserve: addr=0x8 (8) size=0x5 (5) pool=@01 (-131391639519231) sp=@10 (-1)' \
+		'cbs_drm_mm_reserve: addr=0x8 (8) size=0x5 (5) pool=mm+0x1/0x2f [m] (-131391639519231) sp=@10' \
 		'0.5 a/3 unported:cbs_drm_mm_reserve(size: 5, pool: -131391639519231, sp: -131391639519216)' \
 		$'Dec 1 host kernel: \e[32m[ 1.2] \e[0mcbs_drm_mm_reserve: (f) addr=0x8 size=5 pool=@01 sp=@10\r'; do
 		same "$(convert <<<"$event"$'\ndrm_mm_reserved error=0 sp=@10')" 'a 0 5 0 f 0'
