@@ -37,8 +37,10 @@ make torture         Ten million operations at once on four CPUs
 make coverage        Report the lines and branches that the tests reach
 make replay          Run an allocation trace through the module, in QEMU
                        TRACE=file, FIT=first|last|best, GRAIN=bytes, PICTURE=file.svg
+                       POOL=name or id, if TRACE is a recording of several pools
 make bench           Compare cbs with the kernel's allocators, in User-Mode Linux
                        TRACE=files or directory, WORKLOADS=names, ROUNDS=n, ONLY=names
+                       GRAIN and POOL as above. For a trace, it also says which pool to choose
                        TOP_DOWN=pattern of the traces to replay top-down, under a limit
                        SERIES=newest for Debian unstable's kernel, with workloads on two CPUs
 make shell           Open a shell in a guest, with the samples loaded and (on x86-64) cbs-tool

@@ -10,6 +10,7 @@
 [[ $# = 1 && -n $1 ]] || die "say where the copy goes: make embed DIR=path/to/driver/vendor/cbs"
 copy=$(realpath -m -- "$1")
 check_path "$copy" "$unfit_for_module" 'choose another directory'
+[[ $copy/ != "$top"/* ]] || die "$copy is inside cbs itself: give the whole path of the driver's directory"
 make_tmp
 cd "$top"
 

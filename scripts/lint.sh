@@ -49,5 +49,5 @@ check 'W=1 and sparse' compile
 check shellcheck shellcheck -x "${shell[@]}"
 check flake8 flake8 --max-line-length 100 "${python[@]}"
 check mypy mypy --strict --no-error-summary --cache-dir build/mypy tools/{*.py,cbs-tool} \
-	scripts/{bench_report,coverage}.py
+	scripts/{bench_advice,bench_report,coverage}.py
 exit $status

@@ -52,6 +52,8 @@ def draw_recording(source: Input, args: argparse.Namespace) -> Picture:
     if unknown := steps.counts["unknown"]:
         warnings.append(f"Not shown: {counted(unknown, 'allocation')} of which only the free "
                         "was recorded.")
+    if unplaced := steps.counts["unplaced"]:
+        warnings.append(f"Not shown: {counted(unplaced, 'allocation')} of unknown address.")
     return timeline.draw(steps.label, events, " ".join(warnings))
 
 

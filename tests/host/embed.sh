@@ -54,6 +54,7 @@ nobodys_work_is_overwritten() {
 	has "$(fails embed "$copy/pool")" 'neither an empty directory nor a copy'
 	echo "$(sha256sum </dev/null | cut -c-64)  ../other" >"$copy/SHA256SUMS"
 	has "$(fails embed "$copy")" 'SHA256SUMS is damaged'
+	has "$(fails embed vendor/cbs)" 'inside cbs itself'
 	has "$(fails embed '')" 'DIR='
 }
 

@@ -97,8 +97,8 @@ the_tool_works() {
 		<"$top/tests/release/v1.dump")" 'The pool has 7.5 KiB'
 	same "$(inside "$1/bin/cbs-tool" --version)" "cbs-tool $(cbs_version)"
 	# Root could leave compiled files behind.
-	inside "$1/bin/cbs-tool" draw -o - - <"$top/tests/release/v1.dump" |
-		cmp - <("$top/tools/cbs-tool" draw -o - "$top/tests/release/v1.dump")
+	same "$(inside "$1/bin/cbs-tool" draw -o - - <"$top/tests/release/v1.dump")" \
+		"$("$top/tools/cbs-tool" draw -o - "$top/tests/release/v1.dump")"
 	has "$(zcat -f "$root$1"/share/man/man1/cbs-tool.1*)" '^\.TH CBS-TOOL'
 }
 

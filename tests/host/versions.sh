@@ -31,7 +31,7 @@ the_headers_change_only_with_the_version() {
 	same "$(tail -n 1 <<<"$record")" "$(fingerprint)"
 	cut -d' ' -f1 <<<"$record" | sort -cuV
 	# One minor version has one set of declarations.
-	same "$(sed 's/\.[0-9]* [^ ]*//' <<<"$record" | sort -u | cut -d' ' -f1 | uniq -d)" ''
+	same "$(awk -F '[. ]' '{ print $1 "." $2, $5 }' <<<"$record" | sort -u | cut -d' ' -f1 | uniq -d)" ''
 }
 
 everything_gives_that_version() {
