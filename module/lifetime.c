@@ -4,6 +4,7 @@
 #include <linux/cpuhotplug.h>
 #include <linux/device.h>
 #include <linux/export.h>
+#include <linux/mutex.h>
 #include <linux/sched/mm.h>
 
 #include "../cbs_compat.h"
@@ -19,7 +20,10 @@
 #include "lifetime.h"
 
 static int hotplug_state;
-static bool started;
+
+/* Who needs cbs to be started: the module, or in a copy its driver and its managed pools. */
+static DEFINE_MUTEX(users_lock);
+static unsigned int users;
 
 bool cbs_debug_all;
 
@@ -51,7 +55,7 @@ struct cbs_pool *cbs_pool_create(const struct cbs_pool_config *config)
 	err = cbs_check_config(config);
 	if (err)
 		return refuse("cbs_pool_create", err, _RET_IP_);
-	if (CBS_IS_COPY && !started) {
+	if (CBS_IS_COPY && !READ_ONCE(users)) {
 		cbs_warn("%s: call cbs_embed_init() before creating a pool", KBUILD_MODNAME);
 		return ERR_PTR(-ENODEV);
 	}
@@ -105,6 +109,8 @@ EXPORT_SYMBOL_GPL(cbs_pool_destroy);
 static void devm_destroy(void *pool)
 {
 	cbs_pool_destroy(pool);
+	if (CBS_IS_COPY)
+		cbs_put();
 }
 
 /**
@@ -128,6 +134,9 @@ struct cbs_pool *devm_cbs_pool_create(struct device *dev, const struct cbs_pool_
 	pool = cbs_pool_create(config);
 	if (IS_ERR(pool))
 		return pool;
+	/* The pool outlives the driver's remove(), which may call cbs_embed_exit(). */
+	if (CBS_IS_COPY)
+		cbs_get();
 	err = devm_add_action_or_reset(dev, devm_destroy, pool);
 	return err ? ERR_PTR(err) : pool;
 }
@@ -178,7 +187,7 @@ static void tidy_early_pool(struct cbs_pool *pool, void *unused)
 	cbs_reserve_tidy_later(pool);
 }
 
-int cbs_start(void)
+static int start(void)
 {
 	int err;
 
@@ -198,7 +207,6 @@ int cbs_start(void)
 	cbs_debugfs_init();
 	cbs_pool_list_for_each(tidy_early_pool, NULL);
 	cbs_log_flush();
-	started = true;
 	return 0;
 
 exit_reserve:
@@ -208,12 +216,36 @@ remove_state:
 	return err;
 }
 
-void cbs_stop(void)
+static void stop(void)
 {
-	started = false;
 	cbs_debugfs_exit();
 	cbs_blocks_exit();
 	cbs_reserve_exit();
 	cpuhp_remove_state_nocalls(hotplug_state);
 	cbs_log_exit();
+}
+
+/* This can fail only for the first user. */
+int cbs_get(void)
+{
+	int err;
+
+	mutex_lock(&users_lock);
+	err = users ? 0 : start();
+	if (!err)
+		WRITE_ONCE(users, users + 1);
+	mutex_unlock(&users_lock);
+	return err;
+}
+
+void cbs_put(void)
+{
+	mutex_lock(&users_lock);
+	if (users == 1)
+		stop();
+	if (users)
+		WRITE_ONCE(users, users - 1);
+	else
+		cbs_warn("%s: cbs_embed_exit() without cbs_embed_init()", KBUILD_MODNAME);
+	mutex_unlock(&users_lock);
 }

@@ -9,7 +9,7 @@
 
 extern bool cbs_debug_all;
 
-int cbs_start(void);
-void cbs_stop(void);
+int cbs_get(void);
+void cbs_put(void);
 
 #endif /* _CBS_MODULE_LIFETIME_H */

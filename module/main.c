@@ -30,8 +30,8 @@ EXPORT_SYMBOL_GPL(cbs_embed_init);
 /**
  * cbs_embed_exit() - Undo one successful call of cbs_embed_init().
  *
- * Before the last such call, destroy every pool and finish every CBS. That includes the
- * pools from devm_cbs_pool_create(), so unregister the driver first.
+ * Before the last such call, destroy every pool and finish every CBS. Only a pool from
+ * devm_cbs_pool_create() may go later, and the copy then stops with it.
  *
  * Context: Process context. Takes the CPU hotplug lock.
  */
@@ -42,12 +42,12 @@ EXPORT_SYMBOL_GPL(cbs_embed_exit);
 
 static int __init cbs_main_init(void)
 {
-	return cbs_start();
+	return cbs_get();
 }
 
 static void __exit cbs_main_exit(void)
 {
-	cbs_stop();
+	cbs_put();
 }
 
 /* Built in under lib/, this comes after debugfs and before everything in drivers/. */

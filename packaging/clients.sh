@@ -4,7 +4,7 @@
 # The installed modules that use cbs, after an upgrade of it.
 #
 #   clients.sh stale MODULES_DIR   print those that the installed cbs.ko would refuse
-#   clients.sh rebuild             have DKMS rebuild its own, for every kernel that has cbs
+#   clients.sh rebuild             if there are any, have DKMS rebuild its own, for each kernel
 
 set -euo pipefail
 shopt -s nullglob
@@ -17,13 +17,13 @@ clients() {
 			"$1/modules.dep" | sort -n | cut -d' ' -f2
 }
 
-# is_stale MODULE SYMVERS: whether it lacks the namespace, or has another version of a symbol.
+# is_stale MODULE SYMVERS: whether it was built with other headers, or other symbol versions.
 is_stale() {
-	local namespace
+	local imported
 
-	if [[ ,$(modinfo -F depends "$1"), == *,cbs,* ]]; then
-		namespace=$(awk '$5 { print $5; exit }' "$2")
-		modinfo -F import_ns "$1" | grep -xF "$namespace" >/dev/null || return 0
+	imported=$(modinfo -F import_ns "$1" | sed -n '/^CBS_/p' | sort -u)
+	if [[ -n $imported || ,$(modinfo -F depends "$1"), == *,cbs,* ]]; then
+		[ "$imported" = "$(awk '$5 { print $5; exit }' "$2")" ] || return 0
 	fi
 	{ modprobe --dump-modversions "$1" 2>/dev/null || true; } |
 		awk 'NR == FNR { crc[$2] = $1; next } $2 in crc && crc[$2] != $1 { stale = 1 }
@@ -42,6 +42,8 @@ stale() {
 rebuild_for() {
 	local file kept source done=' ' target
 
+	# If one must be rebuilt so must all, for they may share structs among themselves.
+	[ -n "$(stale "/lib/modules/$1")" ] || return 0
 	for file in $(clients "/lib/modules/$1"); do
 		file=${file##*/}
 		# DKMS keeps NAME/VERSION/RELEASE/ARCH/module/, and links to the one that it installed.

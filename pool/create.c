@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Setting a pool up, and tearing it down with a report of what has leaked. */
+#undef pr_fmt
 #define pr_fmt(fmt) "cbs: " fmt
 
 #include <linux/sched.h>
@@ -23,19 +24,25 @@
 int cbs_check_config(const struct cbs_pool_config *config)
 {
 	const struct cbs_callbacks *cb;
+	int err;
 
 	if (!config)
 		return -CBS_RULE_NULL;
 	if (config->flags & ~POOL_FLAGS)
 		return -CBS_RULE_FLAGS;
+	if (!cbs_single_bit(config->grain))
+		return -CBS_RULE_GRAIN;
+	if (cbs_backed(&config->backing)) {
+		err = cbs_list_check_backing(config->grain, &config->backing);
+		if (err)
+			return err;
+	}
 	/* A short range has no block for a callback to name. */
 	cb = &config->callbacks;
 	if ((config->flags & CBS_POOL_DENSE) && ((config->flags & NOT_WITH_DENSE) || cb->on_new ||
 						 cb->on_delete || cb->on_grow || cb->on_shrink))
 		return -CBS_RULE_DENSE;
-	if (cbs_backed(&config->backing))
-		return cbs_list_check_backing(config->grain, &config->backing);
-	return cbs_single_bit(config->grain) ? 0 : -CBS_RULE_GRAIN;
+	return 0;
 }
 
 static int init_pool(struct cbs_pool *pool, const struct cbs_pool_config *config,

@@ -108,10 +108,9 @@ static int fill(struct cbs_pool *pool, struct cbs_prealloc *prealloc, long count
 int cbs_pool_prealloc(struct cbs_pool *pool, struct cbs_prealloc *prealloc, unsigned int count,
 		      gfp_t gfp)
 {
-	int err = prealloc ? cbs_check_pool(pool) : -CBS_RULE_NULL;
+	int err = !prealloc ? -CBS_RULE_NULL :
+		  count > CBS_PREALLOC_MAX ? -CBS_RULE_PREALLOC_COUNT : cbs_check_pool(pool);
 
-	if (!err && count > CBS_PREALLOC_MAX)
-		err = -CBS_RULE_PREALLOC_COUNT;
 	if (err)
 		return cbs_pool_result(pool, err, 0, count);
 	if (count)

@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0-only
 #
 # embed.sh DIR: make or update a driver's own copy of cbs, for embed.mk.
-# The copy's file SHA256SUMS says which files are ours to replace.
+# The copy's file cbs.sha256 says which files are ours to replace.
 
 # shellcheck source=scripts/lib.sh
 . "$(dirname "$0")/lib.sh"
@@ -20,9 +20,9 @@ rm "$tmp"/{Kbuild,ttm/Kbuild,module/main.c}
 sums=$(cd "$tmp" && find . -type f -printf '%P\0' | LC_ALL=C sort -z | xargs -0 sha256sum)
 
 old=()
-if [ -f "$copy/SHA256SUMS" ]; then
+if [ -f "$copy/cbs.sha256" ]; then
 	# A checkout on Windows may have changed the ends of its lines.
-	mapfile -t old < <(tr -d '\r' <"$copy/SHA256SUMS")
+	mapfile -t old < <(tr -d '\r' <"$copy/cbs.sha256")
 elif [ -e "$copy" ] && [ -n "$(ls -A "$copy")" ]; then
 	die "$copy is neither an empty directory nor a copy that this command has made"
 fi
@@ -30,7 +30,7 @@ fi
 # A file may go if it is as the last update left it, or as this one would.
 for line in "${old[@]}"; do
 	[[ $line =~ ^[0-9a-f]{64}\ \ ([a-zA-Z0-9_]+/)*[a-zA-Z0-9_][a-zA-Z0-9_.]*$ ]] ||
-		die "$copy/SHA256SUMS is damaged. Nothing was changed"
+		die "$copy/cbs.sha256 is damaged. Nothing was changed"
 done
 known=$(printf '%s\n' "$sums" "${old[@]}")
 mapfile -t files < <(cut -c67- <<<"$known" | sort -u)
@@ -44,5 +44,5 @@ mkdir -p "$copy"
 cd "$copy"
 rm -f -- "${files[@]}"
 cp -r "$tmp"/* .
-echo "$sums" >SHA256SUMS
+echo "$sums" >cbs.sha256
 say "cbs $(cbs_version) is in $copy. The top of its embed.mk shows the driver's Kbuild."

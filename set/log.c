@@ -6,6 +6,7 @@
  * and an irq_work prints it as soon as interrupts are on again. printk_deferred()
  * does the same, but is not exported.
  */
+#undef pr_fmt
 #define pr_fmt(fmt) "cbs: " fmt
 
 #include <linux/irq_work.h>

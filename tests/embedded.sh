@@ -25,6 +25,11 @@ for order in 'shm my-npu cbs' 'cbs my-npu shm' 'my-npu cbs shm'; do
 	same "$(names /sys/kernel/debug) $(logged)" 'cbs* '
 done
 
+insmod my-npu.ko managed=1
+same "$(grep -c ^my_npu/sram /sys/kernel/debug/cbs_my_npu/pools)" 2
+rmmod my_npu
+same "$(names /sys/kernel/debug) $(names /sys/kernel/slab) $(logged)" 'cbs* cbs* '
+
 fails insmod my-npu.ko unstarted=1 >/dev/null
 has "$(logged)" '^cbs: my_npu: call cbs_embed_init'
 

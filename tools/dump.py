@@ -195,7 +195,8 @@ class Splitter:
 
     def begin(self, place: str) -> None:
         # A few lines of a log may look like statistics by chance.
-        if self.dump.spans or self.dump.free or {"total", "ranges"} <= self.dump.stats.keys():
+        if (self.dump.spans or self.dump.free or "label" in self.dump.words or
+                {"total", "ranges"} <= self.dump.stats.keys()):
             self.done.append(self.dump)
         self.dump = Dump(place)
 
@@ -235,7 +236,8 @@ class Splitter:
             stats, words, old.stats, old.words = old.stats, old.words, {}, {}
             self.begin(self.stats_place)
             self.dump.stats, self.dump.words = stats, words
-        elif section != self.section and not ranges.continues(item):
+        elif section != self.section and (not ranges.continues(item) or
+                                          old.spans and old.free and "grain" in old.stats):
             self.begin(place)
         (self.dump.spans if section == "spans" else self.dump.free).add(item)
         self.section = section
@@ -308,8 +310,7 @@ def read_each(sources: list[Input], wanted: Optional[int] = None, apart: bool = 
                 not old or dump.whole() or dump.stats and not old.whole()):
             chosen[pool] = dump
     # The end of a dump whose beginning was lost is of no pool that can be told.
-    found = [dump for dump in chosen.values() if "grain" in dump.stats and
-             (dump.spans or "label" in dump.words)] or list(chosen.values())
+    found = [dump for dump in chosen.values() if "grain" in dump.stats] or list(chosen.values())
     if not found:
         raise Refusal(f"there is no dump {wanted}: the input has {counted(count, 'dump')}"
                       if count else "no spans, free ranges or statistics of a pool in "

@@ -121,7 +121,13 @@ def explain(args: argparse.Namespace) -> None:
             print("\n" * (not first), end="")
             first = False
             unnamed = name if len(pools) == 1 else f"Dump {pool.number}, from {pool.place}"
-            show(pool.words.get("label", unnamed), account(pool))
+            try:
+                paragraphs = list(account(pool))
+            except Refusal as refusal:
+                if len(pools) == 1:
+                    raise
+                paragraphs = [f"Nothing can be said of it: {refusal}."]
+            show(pool.words.get("label", unnamed), paragraphs)
 
 
 def define(parser: argparse.ArgumentParser) -> None:

@@ -21,8 +21,7 @@ DETAILS = {
     "over_pool": "The request is larger than the whole pool, so no eviction can help. Check its "
                  "size, or add a span.",
     "over_span": "The request is larger than any one span, and an allocation never crosses the "
-                 "edge of a span. No eviction can help: add a larger span, or allocate in pieces "
-                 "with cbs_pool_alloc_scatter().",
+                 "edge of a span. No eviction can help: add a larger span.",
     "no_span": "No span could hold it under those constraints, even if it were empty. So the "
                "call did not wait.",
     "allocated": "Some of that range was already allocated.",
@@ -134,19 +133,56 @@ class Failure:
             return DETAILS["over_pool"]
         return None
 
-    def reason(self) -> str:
-        exact, names = self.units.exact, [name for name, _, _ in self.limits]
-        free = f"{exact(self.free)} {self.units.verb(self.free, 'was', 'were')} free"
-        then = f"{free}, and the largest range had {exact(self.largest)}"
-        if self.detail == "allocated" and self.pool.stats.get("lost"):
-            return "Some of that range was already allocated, or lost."
-        if text := DETAILS.get(self.detail) if self.detail else self.guess():
-            return text
+    def could_scatter(self) -> bool:
+        request = self.request
+        return not (request.phase or request.boundary or self.gap or
+                    request.size % max(request.align, 1))
+
+    def hopeless(self) -> bool:
+        """Whether no eviction could make room for it in one range."""
+        return self.pool.whole() and self.request.place(self.pool.spans) is None
+
+    def no_room(self, then: str) -> str:
+        names = [name for name, _, _ in self.limits]
         if self.detail == "pieces":
             also = f", or more room than meets {listing(names)}" * bool(names)
             return (f"It needs more pieces than were allowed{also}: {then}. Raise max_pieces, or "
                     "evict something.")
-        if self.detail not in (None, "none") or self.cause not in CAUSES or self.cause == "busy":
+        if self.cause != "constrained" and names and not self.pieces and self.hopeless():
+            return f"At that moment {then}. But no eviction can help."
+        if self.cause == "full":
+            free = f"only {self.was_free()}" if self.free else "nothing was free"
+            return (f"The pool was too full: {free}. Free or evict something, add a span, or "
+                    "look for a leak.")
+        if self.pieces and names:
+            return (f"Enough was free ({self.units.exact(self.free)}), but too little met "
+                    f"{listing(names)}.")
+        if self.cause == "fragmented" and not self.pieces:
+            doubt = "" if self.detail else " The dump does not say whether it was one already."
+            return f"The free space was fragmented: {then}. Evict a neighbour of a large range" + (
+                f", or make the request a scatter, with cbs_pool_alloc_scatter().{doubt}"
+                if self.could_scatter() else ".")
+        text = f"A free range was large enough: {then}."
+        if not self.detail:
+            names.append("a gap between colours")
+            return (f"{text} But it did not meet {listing(names, 'or')}. The dump does not say "
+                    "whether the request was for a node with such a gap.")
+        if names := names + ["the gap between colours"] * bool(self.gap):
+            return f"{text} But no free address met {listing(names)}."
+        return "There was no room when it searched, but another caller freed some just afterwards."
+
+    def was_free(self) -> str:
+        return f"{self.units.exact(self.free)} {self.units.verb(self.free, 'was', 'were')} free"
+
+    def reason(self) -> str:
+        then = f"{self.was_free()}, and the largest range had {self.units.exact(self.largest)}"
+        if self.detail == "allocated" and self.pool.stats.get("lost"):
+            return "Some of that range was already allocated, or lost."
+        if text := DETAILS.get(self.detail) if self.detail else self.guess():
+            return text + " Or allocate in pieces, with cbs_pool_alloc_scatter()." * (
+                self.detail == "over_span" and self.could_scatter())
+        if (self.detail not in (None, "none", "pieces") or self.cause not in CAUSES or
+                self.cause == "busy"):
             return (f"The cause was '{self.cause}: {self.detail}', which this version of cbs-tool "
                     "does not know.")
         if self.cause == "no_memory":
@@ -154,22 +190,7 @@ class Failure:
                     "for some. A pool with a backing needs none.")
         if self.cause == "timeout":
             return f"It waited for space until its time ran out. At that moment {then}."
-        if self.cause == "full":
-            free = f"only {free}" if self.free else "nothing was free"
-            return (f"The pool was too full: {free}. Free or evict something, add a span, or "
-                    "look for a leak.")
-        if self.pieces:
-            return f"Enough was free ({exact(self.free)}), but too little met {listing(names)}."
-        if self.cause == "fragmented":
-            doubt = "" if self.detail else " The dump does not say whether it was one already."
-            return (f"The free space was fragmented: {then}. Evict a neighbour of a large range, "
-                    f"or make the request a scatter, with cbs_pool_alloc_scatter().{doubt}")
-        names += ["the gap between colours"] * bool(self.gap)
-        text = f"A free range was large enough: {then}."
-        if self.detail:
-            return f"{text} But no free address met {listing(names)}."
-        return (f"{text} But it did not meet {listing([*names, 'a gap between colours'], 'or')}. "
-                "The dump does not say whether the request was for a node with such a gap.")
+        return self.no_room(then)
 
     def prospect(self) -> Optional[str]:
         """How the same request would do against the spans and free ranges of the dump."""
@@ -190,10 +211,9 @@ class Failure:
                         "not show where the colours are.")
             unless = ", unless it needs a gap" * (not self.detail and self.cause == "constrained")
             return f"There is room for that request now, at {addr:#x}{unless}."
-        hopeless = request.place(pool.spans) is None
         enough = [name for name, _, eased in self.limits if eased.place(pool.free) is not None]
-        return (("No span could hold that request now, even if it were empty." if hopeless else
-                 "There is still no room for that request in one range.") +
+        return (("No span could hold that request now, even if it were empty."
+                 if self.hopeless() else "There is still no room for that request in one range.") +
                 f" There would be room without {listing(enough, 'or without')}." * bool(enough))
 
 

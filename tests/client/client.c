@@ -2,6 +2,7 @@
 /* A module from elsewhere. It also builds with its own copy of cbs, and for older releases. */
 
 #include <linux/cbs_pool.h>
+#include <linux/device.h>
 #include <linux/module.h>
 
 #ifndef CBS_VERSION_MAJOR
@@ -13,7 +14,12 @@ static bool unstarted;
 module_param(unstarted, bool, 0444);
 MODULE_PARM_DESC(unstarted, "Forget to start cbs");
 
+static bool managed;
+module_param(managed, bool, 0444);
+MODULE_PARM_DESC(managed, "Also have a managed pool, which goes after cbs_embed_exit()");
+
 static struct cbs_pool *pool;
+static struct device *dev;
 
 static void client_exit(void)
 {
@@ -21,6 +27,8 @@ static void client_exit(void)
 		cbs_pool_free(pool, 0x5000, 1);
 	cbs_pool_destroy(pool);
 	cbs_embed_exit();
+	if (!IS_ERR_OR_NULL(dev))
+		root_device_unregister(dev);
 }
 module_exit(client_exit);
 
@@ -33,6 +41,9 @@ static int __init client_init(void)
 	if (err)
 		return err;
 	pool = cbs_pool_create(&config);
+	dev = managed ? root_device_register("client") : NULL;
+	if (!IS_ERR_OR_NULL(dev))
+		cbs_pool_add(devm_cbs_pool_create(dev, &config), 0, 0x8000);
 	err = PTR_ERR_OR_ZERO(pool) ?: cbs_pool_add(pool, 0x5000, 0x8000) ?:
 	      cbs_pool_alloc(pool, 1, GFP_KERNEL, &addr);
 	if (err)

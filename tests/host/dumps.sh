@@ -119,6 +119,8 @@ each_cause_is_explained() {
 	has "$(explained '=full' size=1048576)" 'larger than the whole pool'
 	has "$(explained '=constrained' size=16)" 'does not say whether the request was for a node'
 	has "$(explained)" 'does not say whether it was one already'
+	has "$(explained boundary=1024)" 'Evict a neighbour of a large range\. '
+	has "$(explained window=0x0-0x100)" 'But no eviction can help'
 }
 
 a_grain_of_one_is_not_taken_for_a_byte() {
@@ -138,6 +140,14 @@ each_pool_of_an_input_is_explained() {
 	has "$(cat "$tmp/said")" '3 dumps of 2 pools'
 	same "$(for label in vram npu/vram; do sed "/^grain/a label: $label" "$dump"; done |
 		"$tool" explain - | grep '^[^ ]' | xargs)" 'vram: npu/vram:'
+	# One that is cut short hides no other, and is not passed over.
+	has "$({ sed '/^grain/a label: cut' "$dump" | head -n 4; cat "$dump"; } | "$tool" explain - |
+		tr -s ' \n' ' ')" '^cut: Nothing can be said.* Dump 2, .* fragmented'
+	# As "cat */*" gives them, with the second pool at higher addresses.
+	for other in '' 's/0x0000/0x0001/g'; do
+		{ grep ^0x "$dump"; grep ^span "$dump"; grep '^[a-z_0-9]*:' "$dump"; } | sed "$other"
+	done | "$tool" explain - >"$tmp/text" 2>"$tmp/said"
+	same "$(grep -c '^Dump' "$tmp/text") $(cat "$tmp/said")" '2 '
 }
 
 the_constraint_in_the_way_is_named() {

@@ -18,13 +18,16 @@ embed() {
 	make -s -C "$top" embed DIR="$1"
 }
 
-# build DIR MODULE OBJECT PATH: the driver in DIR, whose copy of cbs is at PATH.
-build() {
+# kbuild MODULE OBJECT PATH: the lines for a module whose copy of cbs is at PATH.
+kbuild() {
 	# shellcheck disable=SC2016 # for make
-	printf 'obj-m := %s.o\n%s-y := %s\ncbs-module := %s\ninclude $(src)/%s/embed.mk\n' \
-		"$2" "$2" "$3" "$2" "$4" >"$1/Kbuild"
-	make -s -C "$kernel/build/" M="$1" -j"$jobs" CONFIG_DEBUG_INFO_BTF_MODULES= KCFLAGS=-Werror modules
-	cp "$1/$2.ko" "$tmp/modules/"
+	printf 'obj-m += %s.o\n%s-y := %s\ncbs-module := %s\ninclude $(src)/%s/embed.mk\n' \
+		"$1" "$1" "$2" "$1" "$3"
+}
+
+build() {
+	make -s -C "$kernel/build/" M="$tmp/driver" -j"$jobs" CONFIG_DEBUG_INFO_BTF_MODULES= \
+		KCFLAGS=-Werror modules
 }
 
 a_copy_is_made_and_updated() {
@@ -37,7 +40,7 @@ a_copy_is_made_and_updated() {
 	# As an older release would have left it, with a file of the driver's.
 	echo old | tee "$copy/pool/gone.c" >"$copy/pool/alloc.c"
 	rm "$copy/pool/free.c"
-	(cd "$copy" && sed -i '/alloc\.c$/d; /free\.c$/d' SHA256SUMS && sha256sum pool/{alloc,gone}.c >>SHA256SUMS)
+	(cd "$copy" && sed -i '/alloc\.c$/d; /free\.c$/d' cbs.sha256 && sha256sum pool/{alloc,gone}.c >>cbs.sha256)
 	echo mine >"$copy/NOTES"
 	embed "$copy"
 	rm "$copy/NOTES"
@@ -51,34 +54,42 @@ nobodys_work_is_overwritten() {
 	echo '/* mine */' >>"$copy/pool/alloc.c"
 	has "$(fails embed "$copy")" 'pool/alloc.c has been edited'
 	grep -q mine "$copy/pool/alloc.c"
+	(cd "$copy/pool" && sha256sum free.c >SHA256SUMS)
 	has "$(fails embed "$copy/pool")" 'neither an empty directory nor a copy'
-	echo "$(sha256sum </dev/null | cut -c-64)  ../other" >"$copy/SHA256SUMS"
-	has "$(fails embed "$copy")" 'SHA256SUMS is damaged'
+	echo "$(sha256sum </dev/null | cut -c-64)  ../other" >"$copy/cbs.sha256"
+	has "$(fails embed "$copy")" 'cbs.sha256 is damaged'
 	has "$(fails embed vendor/cbs)" 'inside cbs itself'
 	has "$(fails embed '')" 'DIR='
 }
 
-the_sample_builds_with_a_copy() {
-	embed "$tmp/one/vendor/cbs"
-	cp "$top/samples/cbs_ivshmem.c" "$tmp/one/main.c"
-	build "$tmp/one" shm main.o vendor/cbs
-	has "$(fails build "$tmp/one" shm '' vendor/cbs)" 'set cbs-module'
-}
+# One has the files that it needs, and the other the whole repository, outside its directory.
+two_drivers_build_with_their_copies() {
+	embed "$tmp/driver/vendor/cbs"
+	mkdir -p "$tmp/a/b/cbs"
+	tar -C "$top" --exclude=./build --exclude=./.git -c . | tar -C "$tmp/a/b/cbs" -x
+	# Each must get its own headers.
+	sed -i 's/^#define CBS_VERSION_MINOR.*/&0/' "$tmp/a/b/cbs/include/linux/cbs_version.h"
+	cp "$top/tests/client/client.c" "$tmp/driver/"
+	cp "$top/samples/cbs_ivshmem.c" "$tmp/driver/main.c"
 
-a_driver_builds_with_the_whole_repository() {
-	mkdir -p "$tmp"/two/{driver,a/b/cbs}
-	tar -C "$top" --exclude=./build --exclude=./.git -c . | tar -C "$tmp/two/a/b/cbs" -x
-	cp "$top/tests/client/client.c" "$tmp/two/driver/"
-	build "$tmp/two/driver" my-npu client.o ../a/b/cbs
+	kbuild shm '' vendor/cbs >"$tmp/driver/Kbuild"
+	has "$(fails build)" 'set cbs-module'
+	{ kbuild shm main.o vendor/cbs; kbuild my-npu client.o vendor/cbs; } >"$tmp/driver/Kbuild"
+	has "$(fails build)" 'needs its own copy'
+	{ kbuild shm main.o vendor/cbs; kbuild my-npu client.o ../a/b/cbs; } >"$tmp/driver/Kbuild"
+	build
+	cp "$tmp"/driver/{shm,my-npu}.ko "$tmp/modules/"
 }
 
 a_copy_shows_no_common_name() {
-	local module=$tmp/modules/my-npu.ko
+	local module=$tmp/modules/my-npu.ko version
 
-	same "$(cat "$tmp"/{one,two/driver}/Module.symvers)" ''
+	version=$(cbs_version | sed 's/\.[0-9]*$/0&/')
+	same "$(cat "$tmp/driver/Module.symvers")" ''
 	same "$(objcopy -O binary -j .modinfo "$module" /dev/stdout | tr '\0' '\n' |
-		grep -E '^(parmtype|alias|depends|version|cbs_version|license)=' | sort | xargs)" \
-		"cbs_version=$(cbs_version) depends= license=GPL parmtype=cbs_debug:bool parmtype=unstarted:bool"
+		grep -E '^(parmtype|alias|depends|import_ns|version|cbs_version|license)=' | sort | xargs)" \
+		"cbs_version=$version depends= import_ns=CBS_$(tr . _ <<<"${version%.*}") license=GPL \
+parmtype=cbs_debug:bool parmtype=managed:bool parmtype=unstarted:bool"
 	# A driver's own functions cannot clash with these.
 	same "$(nm -g --defined-only "$module" | grep -vE 'cbs_|_module$')" ''
 }
@@ -94,5 +105,5 @@ two_copies_and_the_module_run_together() {
 }
 
 run_suite embed a_copy_is_made_and_updated nobodys_work_is_overwritten \
-	the_sample_builds_with_a_copy a_driver_builds_with_the_whole_repository \
-	a_copy_shows_no_common_name two_copies_and_the_module_run_together
+	two_drivers_build_with_their_copies a_copy_shows_no_common_name \
+	two_copies_and_the_module_run_together
