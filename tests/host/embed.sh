@@ -100,8 +100,9 @@ two_copies_and_the_module_run_together() {
 	shared=$("$top/scripts/build.sh" "$kernel" samples CONFIG_CBS_SAMPLES=m KCFLAGS=-g)
 	cp "$shared"/{cbs,samples/cbs_ivshmem,samples/cbs_edu}.ko "$tmp/modules/"
 	"$top/scripts/guest-tool.sh" "$tmp/data"
-	"$top/scripts/guest.sh" -t 600 -d ivshmem -d edu -f "$tmp/data" -f "$top/tests/lib.sh" \
-		"$kernel" "$tmp/modules" "$top/tests/embedded.sh"
+	# A slab cache that is merged with another leaves its name behind.
+	"$top/scripts/guest.sh" -t 600 -a slab_nomerge -d ivshmem -d edu -f "$tmp/data" \
+		-f "$top/tests/lib.sh" "$kernel" "$tmp/modules" "$top/tests/embedded.sh"
 }
 
 run_suite embed a_copy_is_made_and_updated nobodys_work_is_overwritten \
