@@ -42,8 +42,7 @@ void cbs_call_drain_caches(struct cbs_call *call)
 {
 	if (!call->pool->caches || call->drained)
 		return;
-	call->drained = true;
-	atomic_inc(&call->pool->bypass);
+	cbs_call_bypass_caches(call);
 	let_go(call);
 	cbs_caches_drain(call->pool, cbs_supply_atomic(&call->progress.supply));
 	cbs_call_lock(call);

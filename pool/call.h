@@ -79,6 +79,13 @@ static __always_inline void cbs_call_unlock(struct cbs_call *call)
 	cbs_pool_unlock(call->pool, call->irq);
 }
 
+/* Keep the caches from filling until the call ends. The caller must drain them next. */
+static inline void cbs_call_bypass_caches(struct cbs_call *call)
+{
+	call->drained = true;
+	atomic_inc(&call->pool->bypass);
+}
+
 /* An attempt that names @addr begins with this. Returns 0 or -EINPROGRESS. */
 static __always_inline int cbs_call_seek(struct cbs_call *call, u64 addr)
 {

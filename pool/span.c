@@ -68,20 +68,16 @@ static int change_spans(struct span_call *s, cbs_attempt_fn attempt)
 static int add(struct cbs_pool *pool, struct cbs_range range, struct cbs_bank *bank)
 {
 	struct span_call s = { CBS_CALL(pool, GFP_KERNEL), { range, bank } };
-	int err;
 
 	if (cbs_spans_too_large(&pool->free, cbs_range_size(&range)))
 		return -E2BIG;
 	cbs_spans_prepare(&pool->free, range, &s.change.stock);
-	if (!cbs_bank_lacks_list(pool, bank))
-		return change_spans(&s, add_attempt);
-
-	/* The first span without a list begins a reserve, which needs the lists empty. */
-	atomic_inc(&pool->bypass);
-	cbs_pool_drain_all(pool);
-	err = change_spans(&s, add_attempt);
-	atomic_dec(&pool->bypass);
-	return err;
+	/* The first span without a list begins a reserve, which needs the lists empty too. */
+	if (cbs_bank_lacks_list(pool, bank)) {
+		cbs_call_bypass_caches(&s.call);
+		cbs_pool_drain_all(pool);
+	}
+	return change_spans(&s, add_attempt);
 }
 
 static int remove(struct cbs_pool *pool, struct cbs_range range, enum cbs_removal how)
