@@ -43,7 +43,9 @@ static noinline int alloc(struct cbs_pool *pool, struct cbs_cache *cache,
 		err = cbs_call_run(&a.call, alloc_attempt);
 		if (likely(!err))
 			cbs_caches_count_success(pool);
-		cbs_call_end_alloc(&a.call, &(struct cbs_asked){ req }, err);
+		else
+			cbs_call_record_failure(&a.call, &(struct cbs_asked){ req }, err);
+		cbs_call_end(&a.call, err);
 	}
 	if (likely(!err))
 		trace_cbs_alloc(pool, *addr, a.q.size, req->align);
