@@ -41,7 +41,7 @@ DETAILS = {
 ERRORS = {
     -12: "the kernel had no memory for the pool's metadata, or a prealloc was used up",
     -16: "part of the range was allocated or retiring. cbs_pool_retire() takes such a range",
-    -117: "the pool's own records are corrupted",
+    -117: "the pool's records are inconsistent, or something wrote over its emergency list",
     -512: "a signal ended the wait",
 }
 ALLOCATING = ("cbs_pool_alloc", "cbs_node_insert", "cbs_pool_resize")
