@@ -76,7 +76,7 @@ int cbs_init(struct cbs *cbs, const struct cbs_config *config)
 	cbs->grain = config->grain ?: cbs->list.grain ?: 1;
 	cbs->callbacks = *cb;
 	cbs->callbacks.min_size = cb->min_size ?: cbs->grain;
-	cbs->notify = cb->on_new || cb->on_delete || cb->on_grow || cb->on_shrink;
+	cbs->notify = cbs_has_callbacks(cb);
 	cbs->extras = cbs->notify;
 	cbs_tree_init(&cbs->tree, false);
 	return 0;

@@ -23,7 +23,6 @@
 /* Returns 0, -EOVERFLOW or a rule. */
 int cbs_check_config(const struct cbs_pool_config *config)
 {
-	const struct cbs_callbacks *cb;
 	int err;
 
 	if (!config)
@@ -38,9 +37,8 @@ int cbs_check_config(const struct cbs_pool_config *config)
 			return err;
 	}
 	/* A short range has no block for a callback to name. */
-	cb = &config->callbacks;
-	if ((config->flags & CBS_POOL_DENSE) && ((config->flags & NOT_WITH_DENSE) || cb->on_new ||
-						 cb->on_delete || cb->on_grow || cb->on_shrink))
+	if ((config->flags & CBS_POOL_DENSE) &&
+	    ((config->flags & NOT_WITH_DENSE) || cbs_has_callbacks(&config->callbacks)))
 		return -CBS_RULE_DENSE;
 	return 0;
 }

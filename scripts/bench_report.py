@@ -8,8 +8,8 @@ from statistics import geometric_mean
 from typing import Callable, NamedTuple
 
 from svg import Picture, size_text
+from tracefile import BENCH_GRAIN
 
-GRAIN = 4096
 ACCESSORS = {"memory": "plain loads and stores", "io": "I/O accessors, on RAM"}
 RATIOS = ["faster mode", "default pool", "best fit", "caches over none", "space with caches",
           "space of iova"]
@@ -29,7 +29,7 @@ class Workload(NamedTuple):
     results: dict[str, Result]
     dropped: dict[str, str]
     # For a trace, what tracefile.py says of it.
-    grain: int = GRAIN
+    grain: int = BENCH_GRAIN
     events: int = 0
     lost: int = 0
     origin: str = ""
@@ -73,7 +73,7 @@ def read(path: str) -> tuple[list[Workload], list[list[str]]]:
     with open(path, encoding="utf-8") as file:
         for name, *fields in map(str.split, file):
             if name in ("trace", "top-down", "generated"):
-                grain, events, lost = map(int, fields[1:4] or (GRAIN, 0, 0))
+                grain, events, lost = map(int, fields[1:4] or (BENCH_GRAIN, 0, 0))
                 workloads.append(Workload(fields[0], name, {}, {}, grain, events, lost,
                                           "".join(fields[4:])))
             elif name in ACCESSORS:
@@ -85,7 +85,7 @@ def read(path: str) -> tuple[list[Workload], list[list[str]]]:
             else:
                 ps, tail, space, metadata, cut = map(int, fields)
                 # The guest had one of its own grains for each of the trace's.
-                space = space * workloads[-1].grain // GRAIN
+                space = space * workloads[-1].grain // BENCH_GRAIN
                 workloads[-1].results[name] = Result(ps / 1000, tail, space, metadata, bool(cut))
     return workloads, rows
 

@@ -15,6 +15,11 @@
 /* How many listed ranges an insert or a delete tries to move to the tree. */
 #define CBS_DRAIN_STEP	4
 
+static inline bool cbs_has_callbacks(const struct cbs_callbacks *cb)
+{
+	return cb->on_new || cb->on_delete || cb->on_grow || cb->on_shrink;
+}
+
 /* Reject a CBS that is missing or finished, and a call from one of its callbacks. */
 static inline int cbs_core_usable(const struct cbs *cbs)
 {

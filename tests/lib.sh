@@ -65,6 +65,11 @@ fails() {
 	fi
 }
 
+# A version manager's wrapper would double the time of each run of a tool.
+use_python_directly() {
+	PATH=$(dirname "$(python3 -c 'import sys; print(sys.executable)')"):$PATH
+}
+
 # The rest is for guests.
 
 pool() {

@@ -136,7 +136,3 @@ class Coverage:
     def axis(self) -> Axis:
         holes = self.merge()
         return Axis(self.low, self.high, worth_folding(holes, self.high - self.low))
-
-
-def power_of_two(least: int) -> int:
-    return 1 << max(least - 1, 0).bit_length()

@@ -30,6 +30,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def power_of_two(least: int) -> int:
+    return 1 << max(least - 1, 0).bit_length()
+
+
 def number(text: str, what: str) -> int:
     if not NUMBER.fullmatch(text):
         raise Refusal(f"{what} is {text[:40]!a}, not a decimal or 0x number")

@@ -324,9 +324,10 @@ def read_each(sources: list[Input], wanted: Optional[int] = None, apart: bool = 
         say(f"the input has {count} dumps: using dump {dump.number}{why}, from {dump.place}. "
             "--dump chooses another")
     # The files of debugfs have text, but no size.
+    live = all(source.path != "-" and os.path.isfile(source.path) and
+               not os.path.getsize(source.path) for source in sources)
     for dump in found:
-        dump.live = all(source.path != "-" and os.path.isfile(source.path) and
-                        not os.path.getsize(source.path) for source in sources)
+        dump.live = live
     return found
 
 

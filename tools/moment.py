@@ -4,8 +4,8 @@
 from itertools import groupby
 from typing import Iterator
 
-from axis import Axis, Cause, Hole, Section, between, power_of_two, worth_folding
-from command import counted
+from axis import Axis, Cause, Hole, Section, between, worth_folding
+from command import counted, power_of_two
 from dump import Dump
 from pictures import BAND, FREE, LISTED, TICKS, TOP, USED, WIDTH, Chart, notes_on
 from svg import size_text

@@ -7,7 +7,8 @@ import struct
 import tempfile
 from typing import Iterator, NamedTuple
 
-from axis import Axis, Coverage, Section, power_of_two
+from axis import Axis, Coverage, Section
+from command import power_of_two
 from pictures import BAND, FREE, LINE, LISTED, TICKS, TOP, USED, WIDTH, Chart, notes_on
 from svg import shorten, size_text, text_width
 

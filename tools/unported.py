@@ -12,7 +12,7 @@ import tempfile
 from collections import Counter
 from typing import Iterator, NamedTuple, Optional
 
-from command import MAX_NUMBER, Refusal
+from command import MAX_NUMBER, Refusal, power_of_two
 from live import Live
 from probes import PROBES
 
@@ -82,10 +82,6 @@ class Request(NamedTuple):
     note: str
 
 
-def power_of_two(size: int) -> int:
-    return 1 << (size - 1).bit_length() & MAX_NUMBER
-
-
 def parse(name: str, line: str, start: re.Match[str]) -> tuple[Fields, str]:
     """An event's numbers, and its algorithm if it has one."""
     texts = dict(FIELD.findall(SYMBOL.sub(r"=\1", line[start.end():])))
@@ -153,7 +149,7 @@ class Unported:
         if pool.source == "gen_pool":
             algorithm = ("first_fit_align" if fields.get("algo") == 0 else
                          re.sub(r"^gen_pool_|[+.].*", "", algorithm))
-            fields["align"] = {"first_fit_order_align": power_of_two(fields["size"]),
+            fields["align"] = {"first_fit_order_align": power_of_two(fields["size"]) & MAX_NUMBER,
                                "first_fit_align": fields["align"]}.get(algorithm, 0)
             note = ("" if algorithm.startswith(("first_fit", "best_fit")) else
                     "fixed" if algorithm == "fixed_alloc" else "algorithm")
@@ -202,7 +198,7 @@ class Unported:
     @staticmethod
     def alignment(base: int, size: int) -> int:
         """What dma-iommu would have asked for, unless the address shows otherwise."""
-        align = power_of_two(size)
+        align = power_of_two(size) & MAX_NUMBER
         return align if align and not base % align else 0
 
     def map(self, pool: Pool, base: int, size: int) -> None:

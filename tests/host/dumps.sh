@@ -10,8 +10,7 @@
 # shellcheck source=tests/lib.sh
 . "$top/tests/lib.sh"
 make_tmp
-# A version manager's wrapper would double the time of each run.
-PATH=$(dirname "$(python3 -c 'import sys; print(sys.executable)')"):$PATH
+use_python_directly
 
 tool=$top/tools/cbs-tool
 dump=$top/tests/release/v1.dump

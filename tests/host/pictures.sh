@@ -10,8 +10,7 @@
 # shellcheck source=tests/lib.sh
 . "$top/tests/lib.sh"
 make_tmp
-# A version manager's wrapper would double the time of each run.
-PATH=$(dirname "$(python3 -c 'import sys; print(sys.executable)')"):$PATH
+use_python_directly
 
 K=1024 M=$((1 << 20)) G=$((1 << 30))
 

@@ -10,7 +10,7 @@
 # shellcheck source=tests/lib.sh
 . "$top/tests/lib.sh"
 make_tmp
-PATH=$(dirname "$(python3 -c 'import sys; print(sys.executable)')"):$PATH
+use_python_directly
 
 tool=$top/tools/cbs-tool
 
